@@ -1,0 +1,84 @@
+"""Reliability requirement design on fault trees with efficiency weights.
+
+The names listed here are the whole public interface. Each is imported on first use.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from reliopt._version import __version__
+from reliopt.errors import InputError, LimitError, RelioptError
+
+if TYPE_CHECKING:
+    from reliopt.model import (
+        Crew,
+        Criterion,
+        Element,
+        ElementType,
+        Gate,
+        Inspection,
+        Law,
+        Load,
+        Model,
+        Offer,
+        Standby,
+        Target,
+        Transition,
+    )
+
+__all__ = [
+    "Crew",
+    "Criterion",
+    "Element",
+    "ElementType",
+    "Figure",
+    "Gate",
+    "InputError",
+    "Inspection",
+    "Law",
+    "LimitError",
+    "Load",
+    "Model",
+    "Offer",
+    "RelioptError",
+    "Standby",
+    "Target",
+    "Transition",
+    "__version__",
+    "check",
+    "compare",
+    "convert",
+    "cutsets",
+    "evaluate",
+    "example",
+    "frontier",
+    "lifetime",
+    "rank",
+    "read_model",
+    "reliability_polynomial",
+    "require",
+    "risk",
+    "write_model",
+]
+
+# A verb lives in the file of its name under analysis/, and a class in model/, unless listed here.
+_HOMES = {
+    "Figure": "figure",
+    "read_model": "formats",
+    "write_model": "formats",
+    "reliability_polynomial": "analysis.polynomial",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'reliopt' has no attribute {name!r}")
+    home = _HOMES.get(name, "model" if name[0].isupper() else f"analysis.{name}")
+    globals()[name] = getattr(importlib.import_module(f"reliopt.{home}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

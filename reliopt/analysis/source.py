@@ -1,0 +1,21 @@
+"""What a verb accepts as its model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from reliopt.formats import read_model
+from reliopt.model import Model
+
+Source = Model | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+"""A model, a path, ``example:NAME``, or several paths of which the later add to the first."""
+
+
+def open_model(source: Source, mission_time: float | None = None, top: str | None = None) -> Model:
+    """Return the model that ``source`` stands for, with another mission or top if asked."""
+    if not isinstance(source, Model):
+        source = read_model(str(source))
+    changes = {"mission_time": mission_time, "top": top}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    return source.replace(**changes) if changes else source

@@ -1,0 +1,79 @@
+"""A number with its uncertainty, and the digits that suit a number."""
+
+from __future__ import annotations
+
+import decimal
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Side = Literal["nearest", "up", "down"]
+_ROUNDING = {
+    "nearest": decimal.ROUND_HALF_EVEN,
+    "up": decimal.ROUND_CEILING,
+    "down": decimal.ROUND_FLOOR,
+}
+
+
+def show(value: float, digits: int = 4, side: Side = "nearest") -> str:
+    """Return ``value`` to ``digits`` significant digits, rounded to ``side``.
+
+    Just below 1 the digits are counted in the distance from 1, so 0.99997 never shows as 1.
+    """
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    if value == 0:
+        return "0"
+    if 0.9 < value < 1:
+        digits = max(digits, min(17, digits - 2 - math.floor(math.log10(1 - value))))
+    # Fifteen digits first: 1/1e-4 must not be rounded up for an error in its last bit.
+    exact = decimal.Decimal(f"{value:.15g}" if digits < 15 else repr(float(value)))
+    rounded = decimal.Context(prec=digits, rounding=_ROUNDING[side]).plus(exact).normalize()
+    return f"{rounded:,f}" if -3 <= rounded.adjusted() < 7 else f"{rounded:e}".replace("e+", "e")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A value between ``low`` and ``high``.
+
+    They are an error bound when the value was computed, and a confidence interval, with a
+    ``std_error``, when it was simulated.
+    """
+
+    value: float
+    low: float
+    high: float
+    std_error: float | None = None
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        digits = self._digits()
+        if self.low == self.high:
+            return show(self.value, digits)
+        low, high = show(self.low, digits, "down"), show(self.high, digits, "up")
+        return f"{show(self.value, digits)} ({low} to {high})"
+
+    def _digits(self) -> int:
+        """Return enough digits to tell the two ends apart, within reason."""
+        size = 1 - self.value if 0.9 < self.value < 1 else abs(self.value)
+        width = self.high - self.low
+        if not (size > 0 and 0 < width < math.inf):
+            return 6
+        return min(7, max(3, 2 + math.ceil(math.log10(size / width))))
+
+
+def bounded(value: float, error: float, least: float = -math.inf, most: float = math.inf) -> Figure:
+    """Return a computed value with its error bound, kept within ``least`` and ``most``."""
+    value = min(max(float(value), least), most)
+    return Figure(value, max(value - float(error), least), min(value + float(error), most))
+
+
+def scaled(figure: Figure, by: float, plus: float = 0.0) -> Figure:
+    """Return the figure of ``plus + by × figure``; (−1, 1) turns a loss into an efficiency."""
+    low, high = sorted((plus + by * figure.low, plus + by * figure.high))
+    std_error = None if figure.std_error is None else abs(by) * figure.std_error
+    return Figure(plus + by * figure.value, low, high, std_error)

@@ -1,0 +1,125 @@
+"""The target, and the views of cost under which it is to be met."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from reliopt.errors import Fault, InputError
+from reliopt.model.elements import ElementType
+from reliopt.model.schema import (
+    Fraction,
+    Label,
+    Name,
+    NonNegative,
+    OpenFraction,
+    Positive,
+    Share,
+    one_of,
+    record,
+    refuse,
+    validated,
+)
+
+CostFunction = Callable[[dict[str, float]], float]
+"""A criterion from Python: the cost, given each type's c by name."""
+
+KEYS_OF_FORM = {
+    "linear": ("weights",),
+    "power": ("weights", "exponent"),
+    "mettas": ("feasibility", "max_reliability"),
+    "catalogue": ("offers",),
+}
+
+
+def _number_or_table(number: Any) -> PlainValidator:
+    def check(value: Any) -> Any:
+        faults: list[Fault] = []
+        kind = dict[Name, number] if isinstance(value, Mapping) else number
+        checked = validated(kind, value, (), faults)
+        if faults:
+            raise InputError(*faults)
+        return checked
+
+    return PlainValidator(check)
+
+
+@record
+class Target:
+    """A ``mean_efficiency`` to reach at least, or a ``failure_probability`` not to exceed."""
+
+    mean_efficiency: Share | None = None
+    failure_probability: OpenFraction | None = None
+
+    def __post_init__(self) -> None:
+        both_or_none = (self.mean_efficiency is None) == (self.failure_probability is None)
+        refuse({"give exactly one of mean_efficiency and failure_probability": both_or_none})
+
+
+@record
+class Offer:
+    """A product on offer for a type: its price, and its life's scale, rate or mean.
+
+    An offer for a probability type gives a ``probability``.
+    """
+
+    name: Label
+    price: NonNegative
+    scale: Positive | None = None
+    rate: Positive | None = None
+    mean: Positive | None = None
+    probability: OpenFraction | None = None
+
+    def __post_init__(self) -> None:
+        sizes = (self.scale, self.rate, self.mean, self.probability)
+        refuse({"give exactly one of scale, rate, mean and probability": sizes.count(None) != 3})
+
+    def factor(self, today: ElementType) -> float:
+        """Return the offer's life ÷ today's life."""
+        if self.probability:
+            return today.c / -math.log1p(-self.probability)
+        if self.mean and today.life:
+            return self.mean / today.life.mean_time
+        return today.c * (self.scale or 1 / (self.rate or math.inf))
+
+
+@record
+class Criterion:
+    """A cost, summed over types: ``linear``, ``power``, ``mettas`` or ``catalogue``.
+
+    ``exponent``, ``feasibility`` and ``max_reliability`` are a number, or a table by type.
+    """
+
+    form: Annotated[str, one_of(KEYS_OF_FORM)]
+    weights: dict[Name, NonNegative] | None = None
+    exponent: Annotated[Any, _number_or_table(Positive)] = None
+    feasibility: Annotated[Any, _number_or_table(Fraction)] = None
+    max_reliability: Annotated[Any, _number_or_table(Share)] = None
+    offers: dict[Name, tuple[Offer, ...]] | None = None
+
+    def __post_init__(self) -> None:
+        wanted = KEYS_OF_FORM[self.form]
+        faults = [
+            Fault(f"the {self.form} form {'needs' if key in wanted else 'takes no'} {key}")
+            for key in (field.name for field in dataclasses.fields(self)[1:])
+            if (key in wanted) != (getattr(self, key) is not None)
+        ]
+        for name, offers in (self.offers or {}).items():
+            if not offers or len({offer.name for offer in offers}) < len(offers):
+                faults.append(Fault("needs offers, each with its own name", ("offers", name)))
+        if faults:
+            raise InputError(*faults)
+
+    def tables(self) -> dict[str, Mapping[str, Any]]:
+        """Return those of the form's keys that are given by type."""
+        given = {key: getattr(self, key) for key in KEYS_OF_FORM[self.form]}
+        return {key: value for key, value in given.items() if isinstance(value, Mapping)}
+
+    def term(self, key: str, type_name: str) -> Any:
+        """Return the value of ``key`` for a type, or None where the criterion leaves it out."""
+        value = getattr(self, key)
+        return value.get(type_name) if isinstance(value, Mapping) else value

@@ -1,0 +1,72 @@
+"""The efficiency that is demanded of the system: constant, or a semi-Markov process."""
+
+from __future__ import annotations
+
+import math
+
+from reliopt.errors import Fault, InputError, suggest
+from reliopt.model.gates import TOLERANCE
+from reliopt.model.laws import Law
+from reliopt.model.schema import Fraction, Name, record, refuse
+
+_SUM_TOLERANCE = 1e-6
+
+
+def failure_threshold(level: float | None) -> float:
+    """Return the loss above which the system has failed a demand of ``level``.
+
+    With no demand, it has failed when its efficiency is 0.
+    """
+    return 1 - TOLERANCE if level is None else 1 - level + TOLERANCE
+
+
+@record
+class Transition:
+    """A move of the load, drawn with ``probability`` and made after ``time``.
+
+    ``from_`` is written ``from`` in a file.
+    """
+
+    from_: Name
+    to: Name
+    probability: Fraction
+    time: Law
+
+    def __post_init__(self) -> None:
+        refuse({"a transition must take some time": self.time.mean_time == 0})
+
+
+@record
+class Load:
+    """A constant ``level``; or ``levels`` by state, a ``start`` and ``transitions``.
+
+    A state that has no transitions is never left.
+    """
+
+    level: Fraction | None = None
+    start: Name | None = None
+    levels: dict[Name, Fraction] | None = None
+    transitions: tuple[Transition, ...] = ()
+
+    def __post_init__(self) -> None:
+        process = bool(self.start or self.levels or self.transitions)
+        if process == (self.level is not None) or (process and not (self.start and self.levels)):
+            raise InputError("give either level, or start, levels and transitions")
+        if self.levels and (faults := self._process_faults(self.levels)):
+            raise InputError(*faults)
+
+    def _process_faults(self, levels: dict[str, float]) -> list[Fault]:
+        uses: list[tuple[str, tuple[str | int, ...]]] = [(str(self.start), ("start",))]
+        for i, move in enumerate(self.transitions):
+            uses += [(move.from_, ("transitions", i, "from")), (move.to, ("transitions", i, "to"))]
+        faults = [
+            Fault(f'"{state}" is not among the levels.{suggest(state, levels)}', place)
+            for state, place in uses
+            if state not in levels
+        ]
+        for state in levels:
+            chances = [move.probability for move in self.transitions if move.from_ == state]
+            if chances and abs((total := math.fsum(chances)) - 1) > _SUM_TOLERANCE:
+                cause = f'the probabilities from "{state}" must sum to 1, not {total:.12g}'
+                faults.append(Fault(cause, ("transitions",)))
+        return faults

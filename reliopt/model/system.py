@@ -1,0 +1,214 @@
+"""The model: a checked, frozen description of a system."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from reliopt.errors import Fault, InputError, LimitError, Place, suggest
+from reliopt.model.criteria import CostFunction, Criterion, Target
+from reliopt.model.elements import Crew, Element, ElementType, Inspection, Standby
+from reliopt.model.gates import Gate
+from reliopt.model.load import Load
+from reliopt.model.references import Draft
+from reliopt.model.schema import Count, Label, Name, Positive, known_keys, plain, validated
+
+FORMAT = 1
+MAX_ENTRIES = 500_000
+
+SETTINGS: dict[str, Any] = {
+    "format": Count,
+    "name": Label,
+    "time_unit": Label,
+    "mission_time": Positive,
+    "top": Name,
+    "target": Target,
+    "load": Load,
+}
+"""The model's single keys, with what each holds."""
+SECTIONS: dict[str, Any] = {
+    "types": ElementType,
+    "elements": Element,
+    "gates": Gate,
+    "crews": Crew,
+    "standby": Standby,
+    "criteria": Criterion,
+}
+"""The model's tables of named entries, with what each entry is."""
+
+_DEFAULTS: dict[str, Any] = {
+    "format": FORMAT,
+    "name": "",
+    "time_unit": "",
+    "target": None,
+    "load": None,
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a model came from, so that a fault can name its file and line."""
+
+    paths: tuple[str, ...] = ()
+    locate: Callable[[Place], str] | None = None
+    notes: tuple[str, ...] = ()
+    """What a reader had to assume or approximate."""
+
+    def placed(self, fault: Fault) -> Fault:
+        """Return the fault with its file, and its line or cell where that is known."""
+        source = fault.source or (self.locate(fault.place) if self.locate else "")
+        return dataclasses.replace(fault, source=source or ", ".join(self.paths))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """A system: types, elements and gates, with a mission, a target and views of cost.
+
+    The keywords are the keys of the model file. An entry is an instance of its class, or a dict
+    as in the file. Everything that is wrong is raised at once, as one ``InputError``.
+    """
+
+    format: int
+    name: str
+    time_unit: str
+    mission_time: float
+    top: str
+    target: Target | None
+    types: Mapping[str, ElementType]
+    elements: Mapping[str, Element]
+    gates: Mapping[str, Gate]
+    load: Load | None
+    crews: Mapping[str, Crew]
+    standby: Mapping[str, Standby]
+    criteria: Mapping[str, Criterion | CostFunction]
+    warnings: tuple[str, ...] = field(compare=False)
+    _origin: Origin = field(compare=False)
+
+    def __init__(self, **keys: Any) -> None:
+        self.__dict__.update(_checked(keys, Origin()))
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(getattr(self, s))} {s}" for s in ("types", "elements", "gates"))
+        return f"<Model {self.name or self.top!r}: {counts}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model as the tables of its file; ``Model(**that)`` is an equal model."""
+        data = {key: plain(value) for key, value in self._keys().items() if value}
+        data["elements"] = {
+            name: entry if len(entry) > 1 else entry["type"]
+            for name, entry in data["elements"].items()
+        }
+        return data
+
+    def replace(self, **keys: Any) -> Model:
+        """Return a copy with some keys changed, checked afresh."""
+        return build(self._keys() | keys, self._origin)
+
+    def improved(self, factors: Mapping[str, float]) -> Model:
+        """Return a copy in which each named type lives its factor times as long."""
+        faults = [
+            Fault(f'"{name}" is not a type.{suggest(name, self.types)}', ("factors",))
+            for name in factors
+            if name not in self.types
+        ]
+        checked = validated(dict[str, Positive], dict(factors), ("factors",), faults)
+        if faults:
+            raise InputError(*faults)
+        types = {name: kind.improved(checked.get(name, 1.0)) for name, kind in self.types.items()}
+        better = copy.copy(self)
+        better.__dict__["types"] = types
+        return better
+
+    def _keys(self) -> dict[str, Any]:
+        names = (f.name for f in dataclasses.fields(self) if f.compare)
+        return {name: getattr(self, name) for name in names}
+
+
+def build(data: Mapping[str, Any], origin: Origin) -> Model:
+    """Return the model that ``data`` describes, with its faults placed by ``origin``."""
+    model = object.__new__(Model)
+    model.__dict__.update(_checked(data, origin))
+    return model
+
+
+def refusal(
+    model: Model, cause: str, *place: str | int, kind: type[InputError] = InputError
+) -> InputError:
+    """Return an error about a valid model that names its file, for a verb to raise."""
+    return kind(model._origin.placed(Fault(cause, place)))
+
+
+def inspection_of(model: Model, element: str) -> Inspection | None:
+    """Return the inspections that start an element's repairs, if any do."""
+    entry = model.elements[element]
+    kind = model.types[entry.type]
+    return (entry.inspection or kind.inspection) if kind.repair else None
+
+
+def dependency(model: Model) -> str | None:
+    """Return what makes the elements depend on each other, in words; None if nothing does."""
+    if model.crews:
+        return f'elements queue for the crew "{next(iter(model.crews))}"'
+    if model.standby:
+        return f'elements wait in the standby group "{next(iter(model.standby))}"'
+    return None
+
+
+def _checked(data: Mapping[str, Any], origin: Origin) -> dict[str, Any]:
+    given, faults = known_keys(data, [*SETTINGS, *SECTIONS])
+    values = _DEFAULTS | {
+        key: validated(kind, given[key], (key,), faults)
+        for key, kind in SETTINGS.items()
+        if key in given
+    }
+    if values["format"] not in (FORMAT, None):
+        cause = f"is {values['format']}, but this reliopt reads up to {FORMAT}: upgrade it"
+        raise InputError(origin.placed(Fault(cause, ("format",))))
+    if "mission_time" not in given:
+        faults.append(Fault("is required", ("mission_time",)))
+    tables = {section: _named(section, given.get(section, {}), faults) for section in SECTIONS}
+    if (size := sum(map(len, tables.values()))) > MAX_ENTRIES:
+        cause = f"the model has {size:,} entries, and the limit is {MAX_ENTRIES:,}"
+        raise LimitError(origin.placed(Fault(cause)))
+    entries = {
+        section: {
+            name: entry
+            if section == "criteria" and callable(entry)
+            else validated(SECTIONS[section], entry, (section, name), faults)
+            for name, entry in table.items()
+        }
+        for section, table in tables.items()
+    }
+    inputs = {
+        name: gate.inputs if gate else _legible_inputs(tables["gates"][name])
+        for name, gate in entries["gates"].items()
+    }
+    draft = Draft(entries, inputs, values.get("top"), values.get("mission_time"), faults)
+    draft.check()
+    if faults:
+        raise InputError(*map(origin.placed, faults))
+    warnings = (*origin.notes, *(str(origin.placed(w)) for w in draft.warnings))
+    return values | entries | {"top": draft.top, "warnings": warnings, "_origin": origin}
+
+
+def _named(section: str, table: Any, faults: list[Fault]) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        faults.append(Fault("must be a table of names", (section,)))
+        return {}
+    named = {}
+    for written, entry in table.items():
+        name = validated(Name, written, (section,), faults)
+        if name in named:
+            faults.append(Fault("is defined twice", (section, name)))
+        elif name is not None:
+            named[name] = entry
+    return named
+
+
+def _legible_inputs(gate: Any) -> tuple[str, ...]:
+    """Return what can be read of a faulty gate's inputs, so that their faults are found too."""
+    given = known_keys(gate, ["inputs"])[0] if isinstance(gate, Mapping) else {}
+    return validated(tuple[Name, ...], given.get("inputs", ()), (), []) or ()

@@ -1,0 +1,1 @@
+"""The tree as something to compute on: numbered nodes, modules, decision diagrams, cut sets."""

@@ -1,0 +1,150 @@
+"""Small models, random models and brute force, for every test suite to share."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reliopt
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the folder ../shared")
+
+
+def exponential(mean):
+    return {"dist": "exponential", "mean": mean}
+
+
+def weibull(shape, scale):
+    return {"dist": "weibull", "shape": shape, "scale": scale}
+
+
+def group(n, gate=None, mission_time=1000.0, extra=None, **kind):
+    """Elements e0, e1, ... of one type "t" under one gate, by default in parallel."""
+    names = [f"e{i}" for i in range(n)]
+    return reliopt.Model(
+        mission_time=mission_time,
+        types={"t": kind},
+        elements=dict.fromkeys(names, "t"),
+        gates={"top": {"kind": "and", "inputs": names} | (gate or {})},
+        **(extra or {}),
+    )
+
+
+def random_gates(rng, elements, n_gates, coherent=True):
+    """Gates g0, g1, ... of every kind, with repeated elements and gates. The last is the top."""
+    gates = {}
+    two_valued = list(elements)
+    unused = list(elements)
+    kinds = ["and", "sum", "or", "product", "min", "atleast", "capacity"]
+    for i in range(n_gates):
+        last = i == n_gates - 1
+        kind = rng.choice(kinds[:5] if last else kinds + ([] if coherent else ["not", "xor"]))
+        pool = two_valued if kind in ("atleast", "not", "xor") else [*elements, *gates]
+        chances = np.array([4.0 if name in unused else 1.0 for name in pool])
+        n = 1 if kind == "not" else min(len(pool), rng.integers(2, 5))
+        inputs = rng.choice(pool, n, replace=False, p=chances / chances.sum()).tolist()
+        inputs = list(dict.fromkeys(inputs + unused)) if last else inputs
+        n = len(inputs)
+        gate = {"kind": {"sum": "and", "product": "or"}.get(kind, str(kind)), "inputs": inputs}
+        if kind == "sum":
+            gate["weights"] = (rng.dirichlet(np.ones(n)) * rng.choice([1, 0.8])).tolist()
+        elif kind in ("product", "min"):
+            gate["weights"] = rng.choice([0.3, 0.5, 1.0], n).tolist()
+        elif kind == "capacity":
+            gate["weights"] = rng.choice([0.5, 0.6, 1.0], n).tolist()
+        elif kind == "atleast":
+            gate["k"] = int(rng.integers(1, n + 1))
+            gate["loss"] = float(rng.choice([0, 0.6])) / gate["k"]
+        graded = "weights" in gate or gate.get("loss") or set(inputs) - set(two_valued)
+        two_valued += [] if graded else [f"g{i}"]
+        unused = [name for name in unused if name not in inputs] + [f"g{i}"]
+        gates[f"g{i}"] = gate
+    return gates
+
+
+def random_static_model(seed, n_elements=7, n_gates=6, coherent=True):
+    """A random tree over elements that each have their own probability."""
+    rng = np.random.default_rng(seed)
+    names = [f"e{i}" for i in range(n_elements)]
+    return reliopt.Model(
+        mission_time=1.0,
+        types={name: {"probability": rng.uniform(0.02, 0.6)} for name in names},
+        elements={name: name for name in names},
+        gates=random_gates(rng, names, n_gates, coherent),
+    )
+
+
+def random_model(seed, n_elements=6, n_gates=4):
+    """A random coherent tree over types with every law, some repaired and some inspected."""
+    rng = np.random.default_rng(seed)
+
+    def law(mean, dists):
+        dist = str(rng.choice(dists))
+        shapes = {"weibull": (0.6, 4), "gamma": (0.6, 4), "lognormal": (0.3, 1.2), "pareto": (2, 5)}
+        shape = {"shape": rng.uniform(*shapes[dist])} if dist in shapes else {}
+        return {"dist": dist, "mean": mean * rng.uniform(0.5, 2)} | shape
+
+    dists = ["exponential", "weibull", "gamma", "lognormal", "pareto"]
+    types = {}
+    for name in ("a", "b", "c"):
+        style = rng.choice(["probability", "lasting", "repaired", "repaired", "inspected"])
+        kind = {"life": law(900 if style == "lasting" else 400, dists)}
+        if style in ("repaired", "inspected"):
+            kind["repair"] = law(40, [*dists, "fixed"])
+        if style == "inspected":
+            kind["inspection"] = {"period": rng.uniform(60, 300), "first": rng.uniform(0, 200)}
+        if rng.random() < 0.2:
+            kind["initial_failure"] = 0.1
+        types[name] = {"probability": rng.uniform(0.05, 0.3)} if style == "probability" else kind
+    elements = {f"e{i}": "abc"[i % 3] for i in range(n_elements)}
+    gates = random_gates(rng, elements, n_gates)
+    return reliopt.Model(mission_time=1000.0, types=types, elements=elements, gates=gates)
+
+
+def efficiency(model, down, name=None):
+    """The efficiency of a node while the elements in ``down`` are failed, from the manual."""
+    name = name or model.top
+    if name in model.elements:
+        return 0.0 if name in down else 1.0
+    gate = model.gates[name]
+    e = np.array([efficiency(model, down, used) for used in gate.inputs])
+    w = np.array(gate.weights or [1.0] * len(e))
+    failed = int(np.sum(e < 0.5))
+    if gate.kind == "and":
+        return float(1 - w @ (1 - e) if gate.weights and any(gate.weights) else e.max())
+    if gate.kind == "atleast":
+        return 0.0 if failed >= gate.k else 1 - failed * gate.loss
+    kinds = {
+        "or": np.prod(1 - w * (1 - e)),
+        "min": np.min(1 - w * (1 - e)),
+        "capacity": min(1, w @ e),
+        "not": failed,
+        "xor": 1 - failed % 2,
+    }
+    return float(kinds[gate.kind])
+
+
+def states(model, chance_down):
+    """Yield (failed elements, probability) for every state, given each element's chance."""
+    names = list(model.elements)
+    for state in itertools.product((False, True), repeat=len(names)):
+        factors = [
+            chance_down[n] if s else 1 - chance_down[n] for n, s in zip(names, state, strict=True)
+        ]
+        yield set(itertools.compress(names, state)), np.prod(factors, axis=0)
+
+
+def benchmark_system(life=None):
+    """Parallel groups in series. ``life`` gives the law of element i."""
+    life = life or (lambda i: weibull(1.5, 1e4))
+    names = (f"e{i}" for i in itertools.count())
+    groups = [list(itertools.islice(names, size)) for size in (4, 5, 2, 3, 2, 3, 2, 2)]
+    gates = {f"g{j}": {"kind": "and", "inputs": inputs} for j, inputs in enumerate(groups)}
+    return reliopt.Model(
+        mission_time=1e5,
+        types={f"e{i}": {"life": life(i), "repair": weibull(2, 100)} for i in range(23)},
+        elements={f"e{i}": f"e{i}" for i in range(23)},
+        gates=gates | {"top": {"kind": "or", "inputs": list(gates)}},
+    )
