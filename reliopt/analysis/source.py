@@ -15,7 +15,7 @@ Source = Model | str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 def open_model(source: Source, mission_time: float | None = None, top: str | None = None) -> Model:
     """Return the model that ``source`` stands for, with another mission or top if asked."""
     if not isinstance(source, Model):
-        source = read_model(str(source))
+        return read_model(source, top=top, mission_time=mission_time)
     changes = {"mission_time": mission_time, "top": top}
     changes = {key: value for key, value in changes.items() if value is not None}
     return source.replace(**changes) if changes else source

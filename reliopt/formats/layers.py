@@ -1,0 +1,125 @@
+"""What one file says about a model, and how a later file is laid over the earlier ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from reliopt.errors import Fault, Place
+from reliopt.model.schema import plain_key
+from reliopt.model.system import FORMAT, SECTIONS, SETTINGS
+
+Data = dict[str, Any]
+"""The tables of a model file, not yet checked."""
+
+_LIFE_KEYS = ("life", "repair", "inspection", "initial_failure")
+
+
+class Locator(Protocol):
+    """Knows where in one file the places of a model are."""
+
+    def find(self, place: Place) -> tuple[int, str]:
+        """Return how many steps of ``place`` the file holds, and the line or cell of the last."""
+
+
+class Spots(dict[Place, str]):
+    """A locator that is filled in while a file is read."""
+
+    def find(self, place: Place) -> tuple[int, str]:
+        for depth in range(len(place), 0, -1):
+            if place[:depth] in self:
+                return depth, self[place[:depth]]
+        return 0, ""
+
+
+@dataclass
+class Layer:
+    """One file's share of a model, with what its reader assumed and what it found wrong."""
+
+    data: Data
+    locator: Locator
+    notes: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    defaults: Data = field(default_factory=dict)
+    """Settings that stand unless some file, earlier or later, gives them."""
+
+    def set_mission_time(self, time: Any) -> None:
+        """Bring ``data`` into line with the mission time that the model will have."""
+
+    def settle(self, data: Data) -> None:
+        """Amend the data of all the files together, just before it is checked."""
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Finds a place in the file that says most about it; of equals, in the last."""
+
+    locators: Sequence[Locator]
+
+    def __call__(self, place: Place) -> str:
+        found = (locator.find(place) for locator in reversed(self.locators))
+        return max(found, key=lambda spot: spot[0])[1]
+
+
+def table(data: Data, key: str) -> Data:
+    """Return ``data[key]`` if it is a table. Anything else is for the model's checks to report."""
+    return data[key] if isinstance(data.get(key), dict) else {}
+
+
+def type_of(element: Any) -> str | None:
+    """Return the type named by an element's entry, in either of its forms."""
+    name = element.get("type") if isinstance(element, dict) else element
+    return str(name).strip() if isinstance(name, str | int) else None
+
+
+def tidied(data: Data) -> Data:
+    """Return the data with the keys that files are matched by in their one spelling."""
+    known = (*SETTINGS, *SECTIONS)
+    data = _respelt(data, lambda key: plain_key(key) if plain_key(key) in known else key)
+    for section in SECTIONS:
+        if entries := _respelt(table(data, section), str.strip):
+            data[section] = {
+                name: _respelt(entry, plain_key) if isinstance(entry, dict) else entry
+                for name, entry in entries.items()
+            }
+    return data
+
+
+def _respelt(entries: Data, spell: Callable[[str], str]) -> Data:
+    """Keys that would fall together are left as written, to be reported as given twice."""
+    spelt = {spell(key): value for key, value in entries.items()}
+    return spelt if len(spelt) == len(entries) else dict(entries)
+
+
+def overlay(earlier: Data, later: Data) -> Data:
+    """Return ``earlier`` with what ``later`` adds or restates. Both have been tidied."""
+    merged = earlier | later
+    if earlier.get("format", FORMAT) != FORMAT:
+        merged["format"] = earlier["format"]
+    for section in SECTIONS:
+        if not isinstance(earlier.get(section, {}), dict):
+            merged[section] = earlier[section]
+        elif (old := table(earlier, section)) and isinstance(later.get(section), dict):
+            merged[section] = old | {
+                name: _restated(section, old.get(name), entry)
+                for name, entry in later[section].items()
+            }
+    return merged
+
+
+def _restated(section: str, old: Any, new: Any) -> Any:
+    if section == "elements" and old is not None:
+        old, new = (entry if isinstance(entry, dict) else {"type": entry} for entry in (old, new))
+        return old | new
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    if section == "types":
+        replaced = _LIFE_KEYS if "probability" in new else ("probability",) if "life" in new else ()
+        return {key: value for key, value in old.items() if key not in replaced} | new
+    if section == "criteria" and plain_key(old.get("form")) == plain_key((old | new).get("form")):
+        return old | {
+            key: table(old, key) | value if isinstance(value, dict) else value
+            for key, value in new.items()
+        }
+    return new

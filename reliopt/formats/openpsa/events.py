@@ -1,0 +1,110 @@
+"""Open-PSA events and common-cause groups as types and elements."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+
+from reliopt.formats.layers import Data
+from reliopt.formats.openpsa import common_cause
+from reliopt.formats.openpsa.definitions import Definition, Definitions
+from reliopt.formats.openpsa.document import Node
+from reliopt.formats.openpsa.expressions import FROZEN, Evaluator, Value
+from reliopt.formats.openpsa.formulas import Tables, pinned
+
+STAND_IN = {"probability": 0.5}
+"""Takes the place of a faulty law, so that the rest of the model can still be checked."""
+
+
+class Translation:
+    """The tables that a set of definitions comes to, at one mission time."""
+
+    def __init__(self, definitions: Definitions, time: float) -> None:
+        self.tables = Tables(definitions)
+        self.remarks: dict[str, dict[str, None]] = defaultdict(dict)
+        """For each thing that was assumed, the types that it bears on."""
+        self.members: dict[str, list[str]] = {}
+        """For the type of each common-cause group, the group's members."""
+        self.timed = False
+        """Whether the tables would differ at another mission time."""
+        self._definitions = definitions
+        self._evaluator = Evaluator(definitions, time)
+        events = definitions.events.named.values()
+        members = defaultdict(list)
+        for event in events:
+            if event.group:
+                members[event.group].append(event.name)
+            elif event.kind != "gate":
+                kind = STAND_IN
+                with definitions.collecting():
+                    kind = self._type_of(event)
+                self.tables.add_event(event.name, kind, event.node)
+        for group in definitions.groups.named.values():
+            with definitions.collecting():
+                self._add_group(group, members[group.name])
+            for member in members[group.name]:
+                if member not in self.tables.gates:
+                    self.tables.add_event(member, STAND_IN, group.node)
+        for event in events:
+            if event.kind == "gate":
+                self.tables.add_formula(event.name, event.node, event.scope)
+
+    def _type_of(self, event: Definition) -> Data:
+        if not event.node.content:
+            return pinned(0.0) if event.kind == "house-event" else {}
+        node = event.node.only_child("expression")
+        if event.kind == "basic-event":
+            return self._law(event.name, node, event.scope)
+        if node.tag not in ("constant", "bool"):
+            raise node.error(f"a house event takes a <constant>, not <{node.tag}>")
+        return pinned(float(node.truth()))
+
+    def _evaluated(self, type_name: str, node: Node, scope: str, as_law: bool = False) -> Value:
+        value = self._evaluator.value(node, scope)
+        frozen = value.timed and not (as_law and value.kind)
+        self.timed = self.timed or frozen
+        for remark in sorted(value.remarks | {FROZEN} if frozen else value.remarks):
+            self.remarks[remark][type_name] = None
+        return value
+
+    def _law(self, type_name: str, node: Node, scope: str) -> Data:
+        value = self._evaluated(type_name, node, scope, as_law=True)
+        if not 0 <= value.number <= 1:
+            cause = f'the probability of "{type_name}" must be from 0 to 1, not {value.number:.15g}'
+            raise node.error(cause)
+        return value.kind or {"probability": value.number}
+
+    def _add_group(self, group: Definition, members: list[str]) -> None:
+        """Make each member the "or" of one event for every subset of the group that holds it.
+
+        An event of share s is the "and" of an element of the group's type, with probability Q,
+        and a condition with probability s. So it has the probability sQ at every time, and a
+        better type improves every event of the group.
+        """
+        tables, node = self.tables, group.node
+        name = tables.fresh(group.name)
+        total, factors = common_cause.parts_of(node)
+        listed = [m for child in node.children if child.tag == "members" for m in child.children]
+        if len(listed) != len(members):
+            raise node.error(f'the group "{group.name}" must list each of its members once')
+        kind = self._law(name, total, group.scope)
+        shares = common_cause.shares(
+            node, len(members), factors, lambda f: self._evaluated(name, f, group.scope).number
+        )
+        tables.add_type(name, kind, node)
+        self.members[name] = members
+        causes: dict[str, list[str]] = {member: [] for member in members}
+        for order, share in shares.items():
+            share_type = tables.fresh(f"{name} share {order}")
+            tables.add_type(share_type, pinned(share), node)
+            for subset in itertools.combinations(members, order):
+                label = f"{name}[{'all' if order == len(members) else ' '.join(subset)}]"
+                both = [
+                    tables.add_element(tables.fresh(label), name, node),
+                    tables.add_element(tables.fresh(f"{label} share"), share_type, node),
+                ]
+                event = tables.add_gate(tables.fresh(f"{label} event"), "and", both, node)
+                for member in subset:
+                    causes[member].append(event)
+        for member, inputs in causes.items():
+            tables.add_gate(member, "or", inputs, node)

@@ -1,0 +1,222 @@
+"""Open-PSA expressions, evaluated at the mission time."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import re
+from collections.abc import Callable, Container, Sequence
+from typing import NamedTuple
+
+from reliopt.errors import InputError, LimitError, suggest
+from reliopt.formats.layers import Data
+from reliopt.formats.openpsa.builtin_laws import LAWS
+from reliopt.formats.openpsa.definitions import MAX_NESTING, Definitions, unsupported
+from reliopt.formats.openpsa.document import Node
+from reliopt.model.graph import walk
+
+AT_MEANS = "random deviates stand at their means"
+FROZEN = "no life and repair match the expression, so its value at the mission time stands"
+AS_WRITTEN = "parameters in years or FIT enter the arithmetic as written, unconverted"
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NOT_HOURS = ("years", "years-1", "fit")
+_MANY = range(1, 10**9)
+
+
+class Value(NamedTuple):
+    """An expression's number at the mission time, and what else is known about it."""
+
+    number: float
+    timed: bool = False
+    """Whether it depends on the mission time."""
+    is_time: bool = False
+    kind: Data | None = None
+    """The element type that has this probability at every time."""
+    remarks: frozenset[str] = frozenset()
+    unit: str = ""
+
+
+def _fold(step: Callable[[float, float], float]) -> Callable[..., float]:
+    return lambda *numbers: functools.reduce(step, numbers)
+
+
+def _histogram(low: float, *bins: float) -> float:
+    edges, weights = (low, *bins[::2]), bins[1::2]
+    if sorted(edges) != list(edges) or min(weights) < 0:
+        raise ValueError("its bounds must rise, and its weights be 0 or more")
+    return sum(w * (edges[i] + edges[i + 1]) / 2 for i, w in enumerate(weights)) / sum(weights)
+
+
+def _lognormal(first: float, spread: float, level: float | None = None) -> float:
+    return math.exp(first + spread**2 / 2) if level is None else first
+
+
+_UNARY = "acos asin atan cos cosh exp log log10 sin sinh tan tanh sqrt ceil floor"
+_BINARY = {"eq": "eq", "df": "ne", "lt": "lt", "gt": "gt", "leq": "le", "geq": "ge"}
+_Operation = tuple[Container[int], Callable[..., float]]
+_DEVIATES: dict[str, _Operation] = {
+    "uniform-deviate": ((2,), lambda low, high: (low + high) / 2),
+    "normal-deviate": ((2,), lambda mean, _: mean),
+    "lognormal-deviate": ((2, 3), _lognormal),
+    "gamma-deviate": ((2,), operator.mul),
+    "beta-deviate": ((2,), lambda a, b: a / (a + b)),
+    "histogram": (range(3, 10**9, 2), _histogram),
+}
+_OPERATIONS: dict[str, _Operation] = {
+    **{name: ((1,), getattr(math, name)) for name in _UNARY.split()},
+    **{tag: ((2,), getattr(operator, name)) for tag, name in _BINARY.items()},
+    "pi": ((0,), lambda: math.pi),
+    "neg": ((1,), operator.neg),
+    "abs": ((1,), abs),
+    "not": ((1,), operator.not_),
+    "pow": ((2,), math.pow),
+    "mod": ((2,), lambda a, b: math.fmod(int(a), int(b))),
+    "add": (_MANY, _fold(operator.add)),
+    "sub": (_MANY, _fold(operator.sub)),
+    "mul": (_MANY, _fold(operator.mul)),
+    "div": (_MANY, _fold(operator.truediv)),
+    "min": (_MANY, _fold(min)),
+    "max": (_MANY, _fold(max)),
+    "mean": (_MANY, lambda *numbers: math.fsum(numbers) / len(numbers)),
+    "and": (_MANY, lambda *numbers: all(numbers)),
+    "or": (_MANY, lambda *numbers: any(numbers)),
+    **_DEVIATES,
+}
+_COUNTS: dict[str, Container[int]] = {
+    **dict.fromkeys(("float", "int", "bool", "parameter", "system-mission-time"), (0,)),
+    **{tag: counts for tag, (counts, _) in _OPERATIONS.items()},
+    **LAWS,
+    "ite": (3,),
+    "switch": range(1, 10**9, 2),
+}
+
+
+def _arguments(node: Node) -> list[Node]:
+    """Return the arguments; each case of a switch, or bin of a histogram, gives two."""
+    if node.tag not in ("switch", "histogram"):
+        return node.children
+    tag, pairs = (
+        ("case", node.children[:-1]) if node.tag == "switch" else ("bin", node.children[1:])
+    )
+    if any(pair.tag != tag or len(pair.children) != 2 for pair in pairs):
+        raise node.error(f"<{node.tag}> needs one expression, and <{tag}> tags that hold two each")
+    flat = [part for pair in pairs for part in pair.children]
+    return flat + node.children[-1:] if tag == "case" else node.children[:1] + flat
+
+
+class Evaluator:
+    """Evaluates every parameter once, and then any expression that uses them."""
+
+    def __init__(self, definitions: Definitions, time: float) -> None:
+        self._definitions = definitions
+        self._time = time
+        self._values: dict[str, Value] = {}
+        parameters = definitions.parameters.named
+        uses = {}
+        for name, parameter in parameters.items():
+            with definitions.collecting():
+                uses[name] = self._checked(parameter.node.only_child("expression"), parameter.scope)
+        order, cycles = walk(uses, uses)
+        for cycle in cycles:
+            cause = f"the parameters form a cycle: {' -> '.join(cycle)}"
+            definitions.faults.extend(parameters[cycle[0]].node.error(cause).faults)
+        for name in (name for name in order if name in uses):
+            node, scope = parameters[name].node, parameters[name].scope
+            with definitions.collecting():
+                value = self._value(node.content[0], scope)
+                self._values[name] = value._replace(unit=node.get("unit", value.unit).lower())
+
+    def value(self, node: Node, scope: str) -> Value:
+        """Return the value of an expression that stands in the container ``scope``."""
+        self._checked(node, scope)
+        return self._value(node, scope)
+
+    def _checked(self, node: Node, scope: str, depth: int = 0) -> list[str]:
+        """Check an expression's form, in branches not taken too. Return the parameters it uses."""
+        if depth > MAX_NESTING:
+            cause = f"the expression is nested deeper than the limit of {MAX_NESTING}"
+            raise node.error(cause, LimitError)
+        if node.tag not in _COUNTS:
+            raise unsupported(node, list(_COUNTS))
+        arguments = _arguments(node)
+        if len(arguments) not in (counts := _COUNTS[node.tag]):
+            wanted = " or ".join(map(str, counts)) if isinstance(counts, tuple | dict) else "more"
+            raise node.error(f"<{node.tag}> has {len(arguments)} arguments, but takes {wanted}")
+        if node.tag == "parameter":
+            return [self._parameter(node, scope)]
+        return [name for part in arguments for name in self._checked(part, scope, depth + 1)]
+
+    def _parameter(self, node: Node, scope: str) -> str:
+        space, name = self._definitions.parameters, node.get("name")
+        if (found := space.find(name, scope)) is None:
+            raise node.error(f'the parameter "{name}" is not defined.{suggest(name, space.named)}')
+        unit = node.get("unit", "")
+        if unit and unit != (defined := found.node.get("unit", unit)):
+            raise node.error(f'the parameter "{name}" is defined in {defined}, not in {unit}')
+        return found.name
+
+    def _value(self, node: Node, scope: str) -> Value:
+        if node.tag in ("float", "int"):
+            if not _NUMBER.fullmatch(text := node.get("value")) or math.isinf(float(text)):
+                raise node.error(f'"{text}" is not a finite number, such as 0.5 or 1e-6')
+            return Value(float(text))
+        if node.tag == "bool":
+            return Value(float(node.truth()))
+        if node.tag == "system-mission-time":
+            if (unit := node.get("unit", "hours").lower()) != "hours":
+                raise node.error(f"the mission time is in hours, not in {unit}")
+            return Value(self._time, timed=True, is_time=True)
+        if node.tag == "parameter":
+            if (value := self._values.get(self._parameter(node, scope))) is None:
+                raise InputError  # The parameter's own fault has been reported.
+            return value._replace(unit=node.get("unit", value.unit).lower())
+        if node.tag in ("ite", "switch"):
+            return self._chosen(_arguments(node), scope)
+        values = [self._value(part, scope) for part in _arguments(node)]
+        try:
+            value = _law(node.tag, values) if node.tag in LAWS else _operation(node.tag, values)
+        except (ArithmeticError, ValueError) as error:
+            numbers = ", ".join(f"{value.number:g}" for value in values[:12])
+            raise node.error(f"<{node.tag}> of {numbers} has no value: {error}") from None
+        return value
+
+    def _chosen(self, parts: Sequence[Node], scope: str) -> Value:
+        """Return the value after the first true condition, or else the last value."""
+        conditions = []
+        branch = parts[-1]
+        for condition, outcome in zip(parts[::2], parts[1::2], strict=False):
+            conditions.append(self._value(condition, scope))
+            if conditions[-1].number:
+                branch = outcome
+                break
+        value = self._value(branch, scope)
+        if any(condition.timed for condition in conditions):
+            value = Value(value.number, timed=True, remarks=value.remarks, unit=value.unit)
+        return value._replace(remarks=value.remarks.union(*(c.remarks for c in conditions)))
+
+
+def _derived(number: float, values: Sequence[Value]) -> Value:
+    if not math.isfinite(number):
+        raise ValueError("it is not finite")
+    remarks = frozenset[str]().union(*(value.remarks for value in values))
+    if any(value.unit in _NOT_HOURS for value in values):
+        remarks |= {AS_WRITTEN}
+    return Value(number, timed=any(value.timed for value in values), remarks=remarks)
+
+
+def _operation(tag: str, values: Sequence[Value]) -> Value:
+    value = _derived(float(_OPERATIONS[tag][1](*(value.number for value in values))), values)
+    return value._replace(remarks=value.remarks | {AT_MEANS}) if tag in _DEVIATES else value
+
+
+def _law(tag: str, values: Sequence[Value]) -> Value:
+    *constants, time = values
+    if any(value.number < 0 for value in values):
+        raise ValueError("no argument may be negative")
+    if time.is_time and (units := [v.unit for v in constants if v.unit in _NOT_HOURS]):
+        raise ValueError(f"the mission time is in hours, so restate the parameter in {units[0]}")
+    chance, kind = LAWS[tag][len(values)](*(value.number for value in values))
+    follows_time = time.is_time and not any(value.timed for value in constants)
+    return _derived(chance, values)._replace(kind=kind if follows_time else None)

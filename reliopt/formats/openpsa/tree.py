@@ -1,0 +1,156 @@
+"""Open-PSA files as one layer of a model, cut down to what lies below the chosen top."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from reliopt.errors import MAX_FAULTS_SHOWN, Fault, suggest
+from reliopt.formats.files import File
+from reliopt.formats.layers import Data, Layer, Spots, table, type_of
+from reliopt.formats.openpsa.definitions import Definitions
+from reliopt.formats.openpsa.document import Node, parse
+from reliopt.formats.openpsa.events import STAND_IN, Translation
+from reliopt.model.graph import walk
+from reliopt.model.references import listed
+from reliopt.model.schema import Positive, validated
+
+DEFAULT_MISSION_TIME = 8760.0
+ATTRIBUTE_PREFIX = "reliopt-"
+SETTINGS = ("format", "name", "time_unit", "mission_time", "top")
+"""What the standard has no place for, and the root may hold as attributes."""
+
+
+class TreeLayer(Layer):
+    """Open-PSA files, which are read together because each may use the names of the others."""
+
+    def __init__(self, files: Sequence[File]) -> None:
+        super().__init__({}, Spots())
+        self._files = ", ".join(file.name for file in files)
+        self._definitions = definitions = Definitions()
+        self._settings: Data = {}
+        self._spots = Spots()
+        roots = [parse(file, self.notes) for file in files]
+        for root in roots:
+            if not root.content:
+                raise root.error("the file is empty: it defines nothing")
+            definitions.add(root)
+            self._read_settings(root)
+        self._first_faults = list(definitions.faults)
+        title = roots[0].get("name", next(iter(definitions.tree_names), ""))
+        self.defaults = {"name": title, "time_unit": "h", "mission_time": DEFAULT_MISSION_TIME}
+        self._translate(DEFAULT_MISSION_TIME)
+
+    def _read_settings(self, root: Node) -> None:
+        lists = (child for child in root.children if child.tag == "attributes")
+        for node in (node for attributes in lists for node in attributes.children):
+            for key in SETTINGS:
+                if node.get("name", "") == ATTRIBUTE_PREFIX + key.replace("_", "-"):
+                    self._settings[key] = node.get("value", "")
+                    self._spots[key,] = node.source
+
+    def _translate(self, time: float) -> None:
+        self._time = time
+        self.faults = self._definitions.faults = list(self._first_faults)
+        self._made = Translation(self._definitions, time)
+        tables = self._made.tables
+        sections = {"types": tables.types, "elements": tables.elements, "gates": tables.gates}
+        self.data = self._settings | sections
+        self.locator = Spots(tables.spots | self._spots)
+
+    def set_mission_time(self, time: Any) -> None:
+        time = validated(Positive, time, (), [])
+        if time not in (None, self._time) and (self._made.timed or self.faults):
+            self._translate(time)
+
+    def settle(self, data: Data) -> None:
+        if all(isinstance(data[section], dict) for section in ("types", "elements", "gates")):
+            self._prune(data)
+            self._check_laws(data)
+            self._price_groups(data)
+            self._take_notes(data)
+
+    def _prune(self, data: Data) -> None:
+        """Settle the top, and drop whatever these files define that is not below it."""
+        inputs = {name: _names(gate, "inputs") for name, gate in data["gates"].items()}
+        ours = self._made.tables
+        if "top" not in data:
+            used = {name for names in inputs.values() for name in names}
+            used.update(*self._made.members.values())
+            tops = [name for name in inputs if name not in used]
+            if len(tops) > 1 and not self.faults:
+                cause = f"there are {len(tops)} top gates, {listed(tops)}: choose one with --top"
+                self.faults.append(Fault(cause, source=self._files))
+            if not tops:
+                return
+            data["top"] = tops[0]
+        top = str(data["top"]).strip()
+        if top not in inputs and (found := self._definitions.events.find(top, "")):
+            top = data["top"] = found.name
+        if (top not in inputs and top not in data["elements"]) or walk(inputs, inputs)[1]:
+            return
+        roots = [top, *(name for name in inputs if name not in ours.gates)]
+        for section, key in (("crews", "serves"), ("standby", "units")):
+            roots += [
+                name for group in table(data, section).values() for name in _names(group, key)
+            ]
+        kept = set(walk(inputs, roots)[0])
+        idle = {type_of(entry) for entry in data["elements"].values()} | set(ours.types)
+        for section, own in (("gates", ours.gates), ("elements", ours.elements)):
+            data[section] = {n: e for n, e in data[section].items() if n in kept or n not in own}
+        idle -= {type_of(entry) for entry in data["elements"].values()}
+        data["types"] = {name: kind for name, kind in data["types"].items() if name not in idle}
+        for criterion in table(data, "criteria").values():
+            for key, terms in criterion.items() if isinstance(criterion, dict) else ():
+                if isinstance(terms, dict):
+                    criterion[key] = {name: t for name, t in terms.items() if name not in idle}
+
+    def _check_laws(self, data: Data) -> None:
+        ours, defined = self._made.tables, self._definitions.events.named
+        for name, kind in data["types"].items():
+            lawless = isinstance(kind, dict) and "life" not in kind and "probability" not in kind
+            if lawless and name in ours.types:
+                cause = f'the basic event "{name}" has no probability or law'
+                cause += ": give one here, or in a later file."
+                if name not in defined and len(self.faults) < MAX_FAULTS_SHOWN:
+                    cause += suggest(name, defined)
+                self.faults.append(Fault(cause, source=ours.spots["types", name]))
+                data["types"][name] = STAND_IN
+
+    def _price_groups(self, data: Data) -> None:
+        """With no criterion, count a group's members as its parts, not its many events."""
+        groups = {name: len(m) for name, m in self._made.members.items() if name in data["types"]}
+        if not groups or "criteria" in data:
+            return
+        counts = Counter(type_of(entry) for entry in data["elements"].values())
+        weights = {
+            name: groups.get(name, counts[name])
+            for name, kind in data["types"].items()
+            if not (isinstance(kind, dict) and kind.get("max_factor") == 1)
+        }
+        data["criteria"] = {"default": {"form": "power", "weights": weights, "exponent": 1}}
+
+    def _take_notes(self, data: Data) -> None:
+        ours = self._made.tables.types
+        for remark, names in self._made.remarks.items():
+            standing = [
+                name
+                for name in names
+                if isinstance(kind := data["types"].get(name), dict)
+                and all(kind.get(key) == ours.get(name, {}).get(key) for key in _LAW_KEYS)
+            ]
+            if standing:
+                self.notes.append(f"{self._files}: {remark}, for {listed(standing)}")
+        if restated := self._definitions.restated:
+            names_again = listed(list(dict.fromkeys(entry.name for entry in restated)))
+            cause = f"defined more than once, and the last definition stands: {names_again}"
+            self.notes.append(f"{restated[0].node.source}: {cause}")
+
+
+_LAW_KEYS = ("life", "probability")
+
+
+def _names(entry: Any, key: str) -> list[str]:
+    names = entry.get(key) if isinstance(entry, dict) else None
+    return [str(name).strip() for name in names] if isinstance(names, list) else []

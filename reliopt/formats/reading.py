@@ -1,0 +1,106 @@
+"""One model from one or more files."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from reliopt.errors import Fault, InputError, LimitError
+from reliopt.formats.examples import PREFIX, example_text
+from reliopt.formats.files import File, PathLike, file_error, open_file, path_text
+from reliopt.formats.keyed import read_keyed
+from reliopt.formats.layers import Data, Layer, Spots, Stack, overlay
+from reliopt.model import Model
+from reliopt.model.system import Origin, build
+
+
+def read_model(
+    *paths: PathLike | Sequence[PathLike], top: str | None = None, mission_time: float | None = None
+) -> Model:
+    """Read a model from TOML, JSON, Open-PSA XML, a workbook or ``example:NAME``.
+
+    Later files add to the first and override what they restate: a tree, then its probabilities or
+    a CSV or XLSX table of types. ``top`` and ``mission_time`` override the files. Whatever had to
+    be assumed is in the model's ``warnings``; everything that is wrong is one ``InputError``.
+    """
+    groups = (path if isinstance(path, list | tuple) else [path] for path in paths)
+    names = tuple(path_text(path) for group in groups for path in group)
+    if not names:
+        raise InputError("a model is needed: give a path, or example:NAME")
+    given = {"top": top, "mission_time": mission_time}
+    options = {key: value for key, value in given.items() if value is not None}
+    files = _opened(names)
+    layers = _layers(files, options)
+    # An Open-PSA file is evaluated at the mission time, which a later file may have changed.
+    time = _merged(layers, options).get("mission_time")
+    for layer in layers:
+        layer.set_mission_time(time)
+    data = _merged(layers, options)
+    for layer in layers:
+        layer.settle(data)
+    locate = Stack([*(layer.locator for layer in layers), Spots({(key,): "" for key in options})])
+    notes = tuple(note for layer in layers for note in layer.notes)
+    faults = [fault for layer in layers for fault in layer.faults]
+    return _built(data, Origin(names, locate, notes), faults)
+
+
+def _opened(names: Sequence[str]) -> list[tuple[File, str]]:
+    files = []
+    errors = []
+    for name in names:
+        try:
+            if name.startswith(PREFIX):
+                files.append((File(name, example_text(name).encode()), "toml"))
+            else:
+                file = open_file(name)
+                files.append((file, file.format))
+        except LimitError:
+            raise
+        except InputError as error:
+            errors.extend(error.faults)
+    if errors:
+        raise InputError(*errors)
+    return files
+
+
+def _layers(files: list[tuple[File, str]], options: Data) -> list[Layer]:
+    """Return a layer for each file; the Open-PSA files refer to each other, and make one."""
+    layers: list[Layer] = []
+    tree = None
+    for form, group in itertools.groupby(files, key=lambda pair: pair[1]):
+        run = [file for file, _ in group]
+        if form == "xml":
+            from reliopt.formats.openpsa.tree import TreeLayer
+
+            if tree is not None:
+                raise file_error(run[0].name, "list the Open-PSA files next to each other")
+            tree = TreeLayer(run)
+            layers.append(tree)
+        elif form in ("toml", "json"):
+            layers.extend(read_keyed(file, form) for file in run)
+        else:
+            from reliopt.formats.sheets.workbook import read_sheets
+
+            for file in run:
+                layers.append(read_sheets(file, _merged(layers, options)))
+    return layers
+
+
+def _merged(layers: Sequence[Layer], options: Data) -> Data:
+    data: Data = {}
+    for layer in layers:
+        data = overlay(layer.defaults | data, layer.data)
+    return data | options
+
+
+def _built(data: Data, origin: Origin, faults: list[Fault]) -> Model:
+    """Return the model, or raise the readers' faults together with those of the model's checks."""
+    try:
+        model = build(data, origin)
+    except InputError as error:
+        if not faults:
+            raise
+        raise InputError(*faults, *error.faults) from None
+    if faults:
+        raise InputError(*faults)
+    return model

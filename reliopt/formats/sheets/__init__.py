@@ -1,0 +1,1 @@
+"""Spreadsheets: CSV and XLSX tables, and a whole model as a workbook."""
