@@ -1,0 +1,102 @@
+"""What one pass over a tree tells about the losses that each node can have."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from reliopt._arrays import Floats
+from reliopt.model import Gate
+from reliopt.model.gates import TOLERANCE
+from reliopt.structure.tables import Rule
+from reliopt.structure.tree import Tree
+
+_FEW_ELEMENTS = 16
+
+
+def _rule(gate: Gate) -> Rule:
+    if gate.kind == "atleast":
+        return Rule("count", gate.k or 1, gate.loss)
+    names = {"and": "min" if gate.parallel else "sum", "or": "product", "min": "max"}
+    return Rule(names.get(gate.kind, gate.kind))
+
+
+class Outline:
+    """Each gate's ``rules`` and ``inputs``, as (weight, node) without those of weight 0.
+
+    No loss of a node lies between 0 and the first of its ``gaps``, or between the second and 1.
+    """
+
+    def __init__(self, tree: Tree) -> None:
+        elements = range(tree.n_elements)
+        self.rules: dict[int, Rule] = {}
+        self.inputs: dict[int, list[tuple[float, int]]] = {}
+        self.two_valued = set(elements)
+        self.gaps = dict.fromkeys(elements, (1.0, 0.0))
+        self._below: dict[int, frozenset[int] | None] = {i: frozenset([i]) for i in elements}
+        self._combinations = dict.fromkeys(elements, 2.0)
+        for node, (gate, given) in enumerate(
+            zip(tree.gates, tree.inputs, strict=True), len(elements)
+        ):
+            self.rules[node] = _rule(gate)
+            self.inputs[node] = [x for x in zip(gate.input_weights, given, strict=True) if x[0] > 0]
+            inputs = [used for _, used in self.inputs[node]]
+            if gate.keeps_two_values and self.two_valued.issuperset(inputs):
+                self.two_valued.add(node)
+                self.gaps[node], self._combinations[node] = (1.0, 0.0), 2.0
+            else:
+                self.gaps[node] = self._gap(node)
+                self._combinations[node] = math.prod(self._combinations[used] for used in inputs)
+            parts = [part for used in inputs if (part := self._below[used])]
+            below = frozenset[int]().union(*parts)
+            few = len(parts) == len(inputs) and len(below) <= _FEW_ELEMENTS
+            self._below[node] = below if few else None
+
+    def few_elements(self, node: int) -> list[int]:
+        """Return the elements below a gate, if they have fewer states than its inputs seem to."""
+        below = self._below[node]
+        return sorted(below) if below and self._combinations[node] > 2 ** len(below) else []
+
+    def every_loss(
+        self, node: int, free: Sequence[int], fixed: Mapping[int, float]
+    ) -> tuple[Floats, int]:
+        """Return a gate's loss in all 2ⁿ states of the ``free`` elements, and the work it took.
+
+        The first element is the highest bit of a state's position. Work is counted in branches.
+        """
+        states = np.arange(1 << len(free))
+        losses = {i: np.full(len(states), loss) for i, loss in fixed.items()}
+        losses |= {i: (states >> bit & 1) * 1.0 for bit, i in enumerate(reversed(free))}
+        last_user, pending = {node: node}, [node]
+        while pending:
+            for _, used in self.inputs.get(gate := pending.pop(), ()):
+                pending += [] if used in last_user else [used]
+                last_user[used] = max(gate, last_user.get(used, gate))
+        gates = sorted(gate for gate in last_user if gate in self.rules)
+        for gate in gates:
+            rule, inputs = self.rules[gate], self.inputs[gate]
+            terms = (rule.term(weight, losses[used]) for weight, used in inputs)
+            losses[gate] = rule.finish(functools.reduce(rule.combine, terms))
+            for used in {used for _, used in inputs if last_user[used] == gate}:
+                del losses[used]
+        return losses[node], len(states) + len(gates) * (1 + len(states) // 256)
+
+    def _gap(self, node: int) -> tuple[float, float]:
+        rule = self.rules[node]
+        gaps = [(w, *self.gaps[used]) for w, used in self.inputs[node]]
+        least = min(w * low for w, low, _ in gaps)
+        partial = [high if w == 1 else w for w, _, high in gaps]
+        step = min(w * (1 - high) for w, _, high in gaps)
+        if rule.name == "product":
+            return least, 1 - math.prod(1 - loss for loss in partial)
+        if rule.name == "sum":
+            total = math.fsum(w for w, _, _ in gaps)
+            return least, total - step if total > 1 - TOLERANCE else total
+        if rule.name == "capacity":
+            return 0.0, 1 - step
+        if rule.name == "count":
+            return rule.loss, (rule.k - 1) * rule.loss
+        return least, max(partial)
