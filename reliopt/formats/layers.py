@@ -44,8 +44,8 @@ class Layer:
     defaults: Data = field(default_factory=dict)
     """Settings that stand unless some file, earlier or later, gives them."""
 
-    def set_mission_time(self, time: Any) -> None:
-        """Bring ``data`` into line with the mission time that the model will have."""
+    def resolve(self, earlier: Data, settings: Data) -> None:
+        """Complete ``data``, given the earlier files and the settings that the model will have."""
 
     def settle(self, data: Data) -> None:
         """Amend the data of all the files together, just before it is checked."""

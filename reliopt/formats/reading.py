@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -29,24 +30,25 @@ def read_model(
         raise InputError("a model is needed: give a path, or example:NAME")
     given = {"top": top, "mission_time": mission_time}
     options = {key: value for key, value in given.items() if value is not None}
-    files = _opened(names)
-    layers = _layers(files, options)
-    # An Open-PSA file is evaluated at the mission time, which a later file may have changed.
-    time = _merged(layers, options).get("mission_time")
+    layers = _layers(_opened(names))
+    # A later file may change the mission time, at which an earlier one is evaluated.
+    settings = functools.reduce(_covered, layers, Data()) | options
+    data: Data = {}
     for layer in layers:
-        layer.set_mission_time(time)
-    data = _merged(layers, options)
+        layer.resolve(data, settings)
+        data = _covered(data, layer)
+    data |= options
     for layer in layers:
         layer.settle(data)
     locate = Stack([*(layer.locator for layer in layers), Spots({(key,): "" for key in options})])
     notes = tuple(note for layer in layers for note in layer.notes)
-    faults = [fault for layer in layers for fault in layer.faults]
+    faults = list(dict.fromkeys(fault for layer in layers for fault in layer.faults))
     return _built(data, Origin(names, locate, notes), faults)
 
 
 def _opened(names: Sequence[str]) -> list[tuple[File, str]]:
     files = []
-    errors = []
+    errors: list[Fault] = []
     for name in names:
         try:
             if name.startswith(PREFIX):
@@ -63,7 +65,7 @@ def _opened(names: Sequence[str]) -> list[tuple[File, str]]:
     return files
 
 
-def _layers(files: list[tuple[File, str]], options: Data) -> list[Layer]:
+def _layers(files: list[tuple[File, str]]) -> list[Layer]:
     """Return a layer for each file; the Open-PSA files refer to each other, and make one."""
     layers: list[Layer] = []
     tree = None
@@ -79,18 +81,14 @@ def _layers(files: list[tuple[File, str]], options: Data) -> list[Layer]:
         elif form in ("toml", "json"):
             layers.extend(read_keyed(file, form) for file in run)
         else:
-            from reliopt.formats.sheets.workbook import read_sheets
+            from reliopt.formats.sheets.workbook import SheetLayer
 
-            for file in run:
-                layers.append(read_sheets(file, _merged(layers, options)))
+            layers.extend(map(SheetLayer, run))
     return layers
 
 
-def _merged(layers: Sequence[Layer], options: Data) -> Data:
-    data: Data = {}
-    for layer in layers:
-        data = overlay(layer.defaults | data, layer.data)
-    return data | options
+def _covered(data: Data, layer: Layer) -> Data:
+    return overlay(layer.defaults | data, layer.data)
 
 
 def _built(data: Data, origin: Origin, faults: list[Fault]) -> Model:
@@ -100,7 +98,9 @@ def _built(data: Data, origin: Origin, faults: list[Fault]) -> Model:
     except InputError as error:
         if not faults:
             raise
-        raise InputError(*faults, *error.faults) from None
+        # A cell that could not be read has a stand-in, which may draw a second complaint.
+        cells = {fault.source for fault in faults if ", cell " in fault.source}
+        raise InputError(*faults, *(f for f in error.faults if f.source not in cells)) from None
     if faults:
         raise InputError(*faults)
     return model

@@ -50,7 +50,7 @@ def _glm(at_start: float, rate: float, repair_rate: float, time: float) -> Outco
 
 
 def _since_test(period: float, first: float, time: float) -> tuple[int, float]:
-    """Return the whole periods since the first test, and the rest. A test at ``time`` is to come."""
+    """Return whole periods since the first test, and the rest. A test at ``time`` is to come."""
     _require(period > 0, "its test interval must be above 0")
     periods, rest = divmod(time - first, period)
     return (int(periods), rest) if rest else (int(periods) - 1, period)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from reliopt.errors import LimitError, suggest
 from reliopt.formats.openpsa.document import Node
@@ -77,7 +77,7 @@ def _by_level(
     return given
 
 
-def _shares(group: Node, model: str, size: int, given: Mapping[int, float]) -> Mapping[int, float]:
+def _shares(group: Node, model: str, size: int, given: dict[int, float]) -> dict[int, float]:
     if model == "phi-factor":
         if abs((total := math.fsum(given.values())) - 1) > _PHI_TOLERANCE:
             raise group.error(f"phi factors must sum to 1, not {total:g}")

@@ -17,9 +17,14 @@ from reliopt.model.references import listed
 from reliopt.model.schema import Positive, validated
 
 DEFAULT_MISSION_TIME = 8760.0
-ATTRIBUTE_PREFIX = "reliopt-"
 SETTINGS = ("format", "name", "time_unit", "mission_time", "top")
 """What the standard has no place for, and the root may hold as attributes."""
+_LAW_KEYS = ("life", "probability")
+
+
+def attribute_name(setting: str) -> str:
+    """Return the name of the root's attribute that holds one of ``SETTINGS``."""
+    return f"reliopt-{setting.replace('_', '-')}"
 
 
 class TreeLayer(Layer):
@@ -46,7 +51,7 @@ class TreeLayer(Layer):
         lists = (child for child in root.children if child.tag == "attributes")
         for node in (node for attributes in lists for node in attributes.children):
             for key in SETTINGS:
-                if node.get("name", "") == ATTRIBUTE_PREFIX + key.replace("_", "-"):
+                if node.get("name", "") == attribute_name(key):
                     self._settings[key] = node.get("value", "")
                     self._spots[key,] = node.source
 
@@ -59,8 +64,8 @@ class TreeLayer(Layer):
         self.data = self._settings | sections
         self.locator = Spots(tables.spots | self._spots)
 
-    def set_mission_time(self, time: Any) -> None:
-        time = validated(Positive, time, (), [])
+    def resolve(self, earlier: Data, settings: Data) -> None:
+        time = validated(Positive, settings.get("mission_time"), (), [])
         if time not in (None, self._time) and (self._made.timed or self.faults):
             self._translate(time)
 
@@ -146,9 +151,6 @@ class TreeLayer(Layer):
             names_again = listed(list(dict.fromkeys(entry.name for entry in restated)))
             cause = f"defined more than once, and the last definition stands: {names_again}"
             self.notes.append(f"{restated[0].node.source}: {cause}")
-
-
-_LAW_KEYS = ("life", "probability")
 
 
 def _names(entry: Any, key: str) -> list[str]:

@@ -1,0 +1,223 @@
+"""Candidate designs from a CSV or XLSX table: one candidate a row, one type a column."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+import statistics
+from dataclasses import dataclass
+
+from reliopt.errors import InputError
+from reliopt.formats.files import PathLike, file_error, open_file
+from reliopt.formats.sheets.grid import Row, Sheet, read_csv
+from reliopt.formats.sheets.quantities import MEASURES, Headers, Meaning, factor_of, quantities_in
+from reliopt.formats.sheets.table import Column, Report, Table, words
+from reliopt.formats.sheets.units import measure_of
+from reliopt.model import ElementType, Model
+from reliopt.model.elements import FACTOR_RANGE
+from reliopt.model.references import listed
+
+# Distances from today's life, in orders of magnitude.
+_FARTHEST = 3.01
+_ABSURDLY_FARTHER = 2.0
+_FACTORS_FARTHER = 1.5
+_SAME_FACTOR = 1e-3
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Each candidate's factor (its life ÷ today's) for every type, and what was assumed."""
+
+    factors: dict[str, dict[str, float]]
+    notes: tuple[str, ...] = ()
+
+
+def read_candidates(path: PathLike, model: Model) -> Candidates:
+    """Read vectors of rates, scales, MTTFs, probabilities or factors.
+
+    A type with no column, or with a blank cell, stays as it is today: its factor is 1.
+    """
+    file = open_file(path)
+    report = Report(model.time_unit)
+    headers = Headers(model)
+    if file.format == "xlsx":
+        from reliopt.formats.sheets.xlsx_reader import read_xlsx
+
+        sheets = read_xlsx(file)
+    elif file.format == "csv":
+        sheets = [read_csv(file, report.notes, model.types, headers.score)]
+    else:
+        raise file_error(file.name, "candidates are read from a .csv or .xlsx table")
+    sheet = max(sheets, key=lambda sheet: sheet.header(headers.score)[0])
+    if len(sheets) > 1:
+        report.note(f'{file.name}: only the sheet "{sheet.title}" is read')
+    factors = _Reader(sheet, headers, model, report).factors()
+    if report.faults:
+        raise InputError(*dict.fromkeys(report.faults))
+    return Candidates(factors, tuple(report.notes))
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet, headers: Headers, model: Model, report: Report) -> None:
+        self._model = model
+        self._report = report
+        self._file = sheet.file
+        score, start = sheet.header(headers.score)
+        if not score:
+            name = next(iter(model.types))
+            cause = (
+                f'no header names a type. Give one candidate a row, under headers such as "{name}'
+            )
+            raise file_error(sheet.source(), f'{cause} rate" or "{name} mttf"')
+        self._meanings, columns = headers.read(sheet, sheet.rows[start], report)
+        if report.faults:
+            raise InputError(*report.faults)
+        columns |= {index: Column(index, "number") for index in self._meanings}
+        self._table = Table(sheet, start, columns, report)
+        self._rows = [
+            row
+            for row in self._table.rows
+            if row.cells.keys() & self._meanings.keys() or not _is_remark(row)
+        ]
+        if not self._rows:
+            raise file_error(sheet.source(), "has no candidates below its header")
+        titles = [text for row in sheet.rows[:start] for text in row.texts().values()]
+        self._hints = quantities_in(" ".join(titles)) or quantities_in(sheet.title)
+        self._guessed: dict[str, list[str]] = {}
+
+    def factors(self) -> dict[str, dict[str, float]]:
+        """Return every candidate's factors."""
+        given: dict[int, dict[str, float]] = {row.number: {} for row in self._rows}
+        for index, meaning in self._meanings.items():
+            groups: dict[Meaning, list[Row]] = {}
+            for row in self._rows:
+                groups.setdefault(self._in_row(meaning, row), []).append(row)
+            for stated, rows in groups.items():
+                for row, factor in self._column(index, stated, rows):
+                    earlier = given[row.number].setdefault(meaning.type, factor)
+                    if not math.isclose(earlier, factor, rel_tol=_SAME_FACTOR):
+                        cause = f'contradicts an earlier column for "{meaning.type}"'
+                        self._report.fault(self._table.source(row, index), cause)
+        found = {}
+        for position, row in enumerate(self._rows, 1):
+            name = self._table.text(row, "name") or str(position)
+            if name in found:
+                self._report.fault(
+                    self._table.source(row, "name"), f'"{name}" names two candidates'
+                )
+            found[name] = dict.fromkeys(self._model.types, 1.0) | given[row.number]
+        self._take_notes(list(given.values()))
+        return found
+
+    def _in_row(self, meaning: Meaning, row: Row) -> Meaning:
+        """Complete a header's meaning from the row's own cells for a quantity and a unit."""
+        for role in ("quantity", "unit"):
+            if not (text := self._table.text(row, role)):
+                continue
+            if measure_of(text, self._model.time_unit) in ("time", "rate"):
+                meaning = dataclasses.replace(meaning, unit=meaning.unit or text)
+            elif len(named := quantities_in(text, alone=True)) == 1:
+                meaning = dataclasses.replace(meaning, quantity=meaning.quantity or named[0])
+            else:
+                cause = f'"{text}" is neither a unit nor one of {", ".join(MEASURES)}'
+                self._report.fault(self._table.source(row, role), cause)
+        return meaning
+
+    def _column(self, index: int, meaning: Meaning, rows: list[Row]) -> list[tuple[Row, float]]:
+        kind, table = self._model.types[meaning.type], self._table
+        known = len(self._report.faults)
+        measure = MEASURES.get(meaning.quantity) or measure_of(meaning.unit, self._model.time_unit)
+        column = Column(index, measure or "number", meaning.unit)
+        cells = [(row, x) for row in rows if (x := table.number(row, column)) is not None]
+        for row, value in cells:
+            if value <= 0 and not (value == 0 == kind.probability):
+                self._report.fault(table.source(row, index), f"must be above 0, not {value:g}")
+        if len(self._report.faults) > known or not cells:
+            return []
+        if kind.probability in (0, 1):
+            if any(value not in (kind.probability, 1) for _, value in cells):
+                cause = (
+                    f'no factor changes "{meaning.type}", whose probability is {kind.probability:g}'
+                )
+                self._report.fault(table.source(table.header, index), cause)
+            return []
+        try:
+            quantity, power = self._reading(meaning, kind, [value for _, value in cells], measure)
+        except ValueError as error:
+            self._report.fault(table.source(table.header, index), str(error))
+            return []
+        factors = [(row, factor_of(kind, quantity, value * 10.0**power)) for row, value in cells]
+        for row, factor in factors:
+            if not FACTOR_RANGE[0] <= factor <= FACTOR_RANGE[1]:
+                cause = f'is out of range for the {quantity} of "{meaning.type}"'
+                self._report.fault(table.source(row, index), cause)
+        return factors
+
+    def _reading(
+        self, meaning: Meaning, kind: ElementType, values: list[float], measure: str | None
+    ) -> tuple[str, int]:
+        """Return what a column's values are, and the power of ten to multiply them by."""
+        name = meaning.type
+        suited = (
+            ["rate", "scale", "mttf", "factor"] if kind.life else ["probability", "rate", "factor"]
+        )
+        if meaning.quantity not in ("", *suited):
+            raise ValueError(f'"{name}" has no {meaning.quantity}: give its {" or ".join(suited)}')
+
+        def distance(quantity: str, power: int) -> float:
+            factors = (factor_of(kind, quantity, value * 10.0**power) for value in values)
+            return statistics.median(abs(math.log10(f)) if f > 0 else math.inf for f in factors)
+
+        powers = {meaning.power, -meaning.power}
+        hinted = [q for q in self._hints if q in suited and measure in (None, MEASURES[q])]
+        if meaning.quantity:
+            rivals = [meaning.quantity]
+        elif len(hinted) == 1 and min(distance(hinted[0], p) for p in powers) <= _FARTHEST:
+            rivals = hinted
+        else:
+            usual = ["rate", "scale"] if kind.life else ["probability"]
+            rivals = [q for q in usual if measure in (None, MEASURES[q])]
+        ranked = sorted((distance(q, power), q, power) for q in rivals for power in powers)
+        best, quantity, power = ranked[0] if ranked else (math.inf, "", 0)
+        clear = bool(ranked) and all(far >= best + _ABSURDLY_FARTHER for far, _, _ in ranked[1:])
+        if not meaning.quantity and rivals is not hinted and measure is None:
+            as_factors = distance("factor", 0) if max(values) >= 1 else math.inf
+            clear = clear and best <= _FARTHEST and as_factors >= best + _FACTORS_FARTHER
+        if not clear and meaning.quantity:
+            raise ValueError("the power of ten may multiply or divide: write the values in full")
+        if not clear:
+            headers = " or ".join(f'"{name} {quantity}"' for quantity in suited)
+            raise ValueError(f"it is not clear what the values are: head the column {headers}")
+        if not meaning.quantity:
+            self._guessed.setdefault(quantity, []).append(name)
+        if power:
+            self._report.note(
+                f"{self._file}: as the headers say, values are multiplied by 1e{power}"
+            )
+        return quantity, power
+
+    def _take_notes(self, given: list[dict[str, float]]) -> None:
+        types = self._model.types
+        for quantity, guessed in self._guessed.items():
+            names = list(dict.fromkeys(guessed))
+            note = f"{self._file}: each value is taken for a {quantity}, for {listed(names)}"
+            differs = any((life := types[n].life) and life.standard.mean != 1 for n in names)
+            if quantity == "scale" and differs:
+                note += f'. That is not the MTTF, whose column would be headed "{names[0]} mttf"'
+            self._report.note(note)
+        free = [name for name, kind in types.items() if not kind.pinned]
+        if left := [name for name in free if any(name not in factors for factors in given)]:
+            self._report.note(f"{self._file}: as today where no value is given: {listed(left)}")
+        far = {n: None for f in given for n in f if not 10**-_FARTHEST <= f[n] <= 10**_FARTHEST}
+        if far:
+            cause = "over 1,000 times today's life, or under a thousandth: check the units of"
+            self._report.note(f"{self._file}: {cause} {listed(list(far))}")
+
+
+def _is_remark(row: Row) -> bool:
+    """Whether a row with no values is a footnote. A bare name is a candidate that is as today."""
+    text = " ".join(row.texts().values())
+    return text.startswith("#") or (
+        len(words(text).split()) > 2 and not re.search(r"\d[,;\t|]\d", text)
+    )
