@@ -12,7 +12,7 @@ from reliopt.errors import InputError
 from reliopt.formats.files import PathLike, file_error, open_file
 from reliopt.formats.sheets.grid import Row, Sheet, read_csv
 from reliopt.formats.sheets.quantities import MEASURES, Headers, Meaning, factor_of, quantities_in
-from reliopt.formats.sheets.table import Column, Report, Table, words
+from reliopt.formats.sheets.table import TOTALS, Column, Report, Table, is_blank, words
 from reliopt.formats.sheets.units import measure_of
 from reliopt.model import ElementType, Model
 from reliopt.model.elements import FACTOR_RANGE
@@ -64,22 +64,19 @@ class _Reader:
         self._report = report
         self._file = sheet.file
         score, start = sheet.header(headers.score)
-        if not score:
+        if not score or _has_types_in_rows(sheet.rows[start:], model):
             name = next(iter(model.types))
             cause = (
                 f'no header names a type. Give one candidate a row, under headers such as "{name}'
             )
             raise file_error(sheet.source(), f'{cause} rate" or "{name} mttf"')
+        sheet.refuse_two_tables(start, headers.score)
         self._meanings, columns = headers.read(sheet, sheet.rows[start], report)
         if report.faults:
             raise InputError(*report.faults)
         columns |= {index: Column(index, "number") for index in self._meanings}
         self._table = Table(sheet, start, columns, report)
-        self._rows = [
-            row
-            for row in self._table.rows
-            if row.cells.keys() & self._meanings.keys() or not _is_remark(row)
-        ]
+        self._rows = [row for row in self._table.rows if self._is_candidate(row)]
         if not self._rows:
             raise file_error(sheet.source(), "has no candidates below its header")
         titles = [text for row in sheet.rows[:start] for text in row.texts().values()]
@@ -109,6 +106,17 @@ class _Reader:
             found[name] = dict.fromkeys(self._model.types, 1.0) | given[row.number]
         self._take_notes(list(given.values()))
         return found
+
+    def _is_candidate(self, row: Row) -> bool:
+        """Pass over totals, comments and footnotes. A short name alone is today's design."""
+        name = self._table.text(row, "name")
+        if words(name) in TOTALS:
+            return False
+        if any(not is_blank(row.cells.get(index)) for index in self._meanings):
+            return True
+        if re.search(r"[;\t|,] ?\d", name):
+            self._report.fault(self._table.source(row), "has all its values in one cell")
+        return 0 < len(words(name).split()) <= 2 and not name.startswith("#")
 
     def _in_row(self, meaning: Meaning, row: Row) -> Meaning:
         """Complete a header's meaning from the row's own cells for a quantity and a unit."""
@@ -215,9 +223,7 @@ class _Reader:
             self._report.note(f"{self._file}: {cause} {listed(list(far))}")
 
 
-def _is_remark(row: Row) -> bool:
-    """Whether a row with no values is a footnote. A bare name is a candidate that is as today."""
-    text = " ".join(row.texts().values())
-    return text.startswith("#") or (
-        len(words(text).split()) > 2 and not re.search(r"\d[,;\t|]\d", text)
-    )
+def _has_types_in_rows(rows: list[Row], model: Model) -> bool:
+    """Whether the supposed header and the row below it both start with a type."""
+    firsts = [next(iter(row.cells.values())) for row in rows[:2]]
+    return len(firsts) == 2 and all(f in model.types and not str(f).isdigit() for f in firsts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +25,12 @@ FORMATS = {
     ".xlsm": "xlsx",
 }
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
-_FIRST_BYTES = {b"<": "xml", b"{": "json", b"PK\x03\x04": "xlsx"}
+_FIRST_BYTES = {
+    rb"\s*<": "xml",
+    rb"\s*\{": "json",
+    rb"PK\x03\x04": "xlsx",
+    rb"(\s*+#.*+)*+\s*+(\[|[\w.]+ *=)": "toml",
+}
 
 
 def file_error(source: str, cause: str, kind: type[InputError] = InputError) -> InputError:
@@ -56,9 +62,9 @@ class File:
             raise file_error(self.name, f"{suffix} files are not read: save it as .xlsx or .csv")
         if suffix in FORMATS:
             return FORMATS[suffix]
-        start = self.content[:200].removeprefix(b"\xef\xbb\xbf").lstrip()
+        start = self.content[:10_000].removeprefix(b"\xef\xbb\xbf")
         for first, name in _FIRST_BYTES.items():
-            if start.startswith(first):
+            if re.match(first, start):
                 return name
         cause = "its format is not known: end its name in .toml, .json, .xml, .xlsx or .csv"
         raise file_error(self.name, cause)

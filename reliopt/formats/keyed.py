@@ -92,4 +92,6 @@ def _syntax_error(lines: Lines, line: int, cause: str) -> InputError:
         cause += " (write numbers with a decimal point, and no commas)"
     elif re.search("[“”‘’]", written):
         cause += " (use straight quotes)"
+    elif "\xa0" in written:
+        cause += " (the line holds a no-break space: retype it)"
     return file_error(f"{lines.name}, line {line}", cause)

@@ -34,6 +34,16 @@ class Spots(dict[Place, str]):
 
 
 @dataclass
+class Context:
+    """What the files of one model need to know of each other."""
+
+    settings: Data
+    """The single keys, such as the mission time, as they will finally be."""
+    part_counts: dict[str, int] = field(default_factory=dict)
+    """How many real parts a type stands for, where that is not its number of elements."""
+
+
+@dataclass
 class Layer:
     """One file's share of a model, with what its reader assumed and what it found wrong."""
 
@@ -44,8 +54,8 @@ class Layer:
     defaults: Data = field(default_factory=dict)
     """Settings that stand unless some file, earlier or later, gives them."""
 
-    def resolve(self, earlier: Data, settings: Data) -> None:
-        """Complete ``data``, given the earlier files and the settings that the model will have."""
+    def resolve(self, earlier: Data, context: Context) -> None:
+        """Complete ``data``, given the data of the earlier files."""
 
     def settle(self, data: Data) -> None:
         """Amend the data of all the files together, just before it is checked."""

@@ -10,7 +10,7 @@ from reliopt.errors import Fault, InputError, LimitError
 from reliopt.formats.examples import PREFIX, example_text
 from reliopt.formats.files import File, PathLike, file_error, open_file, path_text
 from reliopt.formats.keyed import read_keyed
-from reliopt.formats.layers import Data, Layer, Spots, Stack, overlay
+from reliopt.formats.layers import Context, Data, Layer, Spots, Stack, overlay
 from reliopt.model import Model
 from reliopt.model.system import Origin, build
 
@@ -32,10 +32,10 @@ def read_model(
     options = {key: value for key, value in given.items() if value is not None}
     layers = _layers(_opened(names))
     # A later file may change the mission time, at which an earlier one is evaluated.
-    settings = functools.reduce(_covered, layers, Data()) | options
+    context = Context(functools.reduce(_covered, layers, Data()) | options)
     data: Data = {}
     for layer in layers:
-        layer.resolve(data, settings)
+        layer.resolve(data, context)
         data = _covered(data, layer)
     data |= options
     for layer in layers:

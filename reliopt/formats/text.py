@@ -121,6 +121,8 @@ def _cyrillic(word: str) -> float:
     runs = re.findall("[^a-zA-Z]+", word)
     if not all(re.fullmatch("[А-яЁёЄєІіЇїҐґЎў]+", run) for run in runs):
         return 0.0
+    if len(word) == 1:
+        return 0.8
     if runs != [word]:
         return 0.9 if min(map(len, runs)) > 2 else 0.0
     return 1.0 if _ordinary_case(word) else 0.8 if re.fullmatch("([А-Я][а-я]{2,})+", word) else 0.3

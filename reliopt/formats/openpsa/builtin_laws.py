@@ -75,6 +75,7 @@ def _instant_test(
     return _full_test(rate, rate, repair_rate, period, first, 0, 0, 1, 1, 0, time)
 
 
+@np.errstate(over="raise", invalid="raise")
 def _full_test(
     rate: float,
     rate_in_test: float,

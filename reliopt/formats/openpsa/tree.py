@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from reliopt.errors import MAX_FAULTS_SHOWN, Fault, suggest
+from reliopt.errors import Fault, suggest
 from reliopt.formats.files import File
-from reliopt.formats.layers import Data, Layer, Spots, table, type_of
+from reliopt.formats.layers import Context, Data, Layer, Spots, table, type_of
 from reliopt.formats.openpsa.definitions import Definitions
 from reliopt.formats.openpsa.document import Node, parse
 from reliopt.formats.openpsa.events import STAND_IN, Translation
@@ -20,6 +20,7 @@ DEFAULT_MISSION_TIME = 8760.0
 SETTINGS = ("format", "name", "time_unit", "mission_time", "top")
 """What the standard has no place for, and the root may hold as attributes."""
 _LAW_KEYS = ("life", "probability")
+_MAX_LAWLESS_SHOWN = 10
 
 
 def attribute_name(setting: str) -> str:
@@ -64,10 +65,11 @@ class TreeLayer(Layer):
         self.data = self._settings | sections
         self.locator = Spots(tables.spots | self._spots)
 
-    def resolve(self, earlier: Data, settings: Data) -> None:
-        time = validated(Positive, settings.get("mission_time"), (), [])
+    def resolve(self, earlier: Data, context: Context) -> None:
+        time = validated(Positive, context.settings.get("mission_time"), (), [])
         if time not in (None, self._time) and (self._made.timed or self.faults):
             self._translate(time)
+        context.part_counts.update({name: len(m) for name, m in self._made.members.items()})
 
     def settle(self, data: Data) -> None:
         if all(isinstance(data[section], dict) for section in ("types", "elements", "gates")):
@@ -80,8 +82,8 @@ class TreeLayer(Layer):
         """Settle the top, and drop whatever these files define that is not below it."""
         inputs = {name: _names(gate, "inputs") for name, gate in data["gates"].items()}
         ours = self._made.tables
+        used = {name for names in inputs.values() for name in names}
         if "top" not in data:
-            used = {name for names in inputs.values() for name in names}
             used.update(*self._made.members.values())
             tops = [name for name in inputs if name not in used]
             if len(tops) > 1 and not self.faults:
@@ -95,6 +97,9 @@ class TreeLayer(Layer):
             top = data["top"] = found.name
         if (top not in inputs and top not in data["elements"]) or walk(inputs, inputs)[1]:
             return
+        if unused := [name for name in ours.elements if name not in used and name != top]:
+            cause = f"no gate uses these events, so they are left out: {listed(unused)}"
+            self.notes.append(f"{ours.spots['elements', unused[0]]}: {cause}")
         roots = [top, *(name for name in inputs if name not in ours.gates)]
         for section, key in (("crews", "serves"), ("standby", "units")):
             roots += [
@@ -113,15 +118,22 @@ class TreeLayer(Layer):
 
     def _check_laws(self, data: Data) -> None:
         ours, defined = self._made.tables, self._definitions.events.named
-        for name, kind in data["types"].items():
-            lawless = isinstance(kind, dict) and "life" not in kind and "probability" not in kind
-            if lawless and name in ours.types:
-                cause = f'the basic event "{name}" has no probability or law'
-                cause += ": give one here, or in a later file."
-                if name not in defined and len(self.faults) < MAX_FAULTS_SHOWN:
-                    cause += suggest(name, defined)
-                self.faults.append(Fault(cause, source=ours.spots["types", name]))
-                data["types"][name] = STAND_IN
+        lawless = [
+            name
+            for name, kind in data["types"].items()
+            if name in ours.types and isinstance(kind, dict) and not kind.keys() & _LAW_KEYS
+        ]
+        data["types"].update(dict.fromkeys(lawless, STAND_IN))
+        advice = "give one here, or in a later file."
+        if len(lawless) > _MAX_LAWLESS_SHOWN:
+            cause = f"{len(lawless)} basic events have no probability or law, {listed(lawless)}"
+            source = ours.spots["types", lawless[0]]
+            self.faults.append(Fault(f"{cause}: for each, {advice}", source=source))
+            return
+        for name in lawless:
+            hint = "" if name in defined else suggest(name, defined)
+            cause = f'the basic event "{name}" has no probability or law: {advice}{hint}'
+            self.faults.append(Fault(cause, source=ours.spots["types", name]))
 
     def _price_groups(self, data: Data) -> None:
         """With no criterion, count a group's members as its parts, not its many events."""

@@ -17,7 +17,7 @@ STAGE = "terms"
 _NAME = "cost"
 
 
-def make_criterion(gathered: Gathered, before: Data, file: str) -> str | None:
+def make_criterion(gathered: Gathered, before: Data, part_counts: Data, file: str) -> str | None:
     """Restate the default criterion where the columns fit it. Otherwise add one, and name it."""
     if not (terms := gathered.data.pop(STAGE, None)):
         return None
@@ -25,7 +25,7 @@ def make_criterion(gathered: Gathered, before: Data, file: str) -> str | None:
     if len(priced) > 1:
         raise file_error(file, f"give only one of the columns {listed(priced)}")
     elements = table(before, "elements") | table(gathered.data, "elements")
-    counts = Counter(filter(None, map(type_of, elements.values())))
+    counts = Counter({**Counter(filter(None, map(type_of, elements.values()))), **part_counts})
     criteria = table(before, "criteria")
     name = next(iter(criteria), _NAME)
     form = plain_key(table(criteria, name).get("form"))

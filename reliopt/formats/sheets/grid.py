@@ -83,6 +83,12 @@ class Sheet:
         scores = [score(row) for row in self.rows[:HEADER_ROWS]] or [0]
         return max(scores), scores.index(max(scores))
 
+    def refuse_two_tables(self, start: int, is_header: Callable[[Row], object]) -> None:
+        """Make sure that what is passed over as a title, above ``start``, is not a table."""
+        if any(map(is_header, self.rows[:start])):
+            cause = "is a second header: a sheet holds one table"
+            raise file_error(self.source(self.rows[start]), cause)
+
 
 def _letters(column: int) -> str:
     rest, last = divmod(column, 26)

@@ -15,7 +15,7 @@ from reliopt.formats.sheets.cells import Gathered
 from reliopt.formats.sheets.columns import PARTS
 from reliopt.formats.sheets.grid import Row, Sheet
 from reliopt.formats.sheets.restating import complete_types
-from reliopt.formats.sheets.table import Table, words
+from reliopt.formats.sheets.table import TOTALS, Table, words
 from reliopt.model.references import listed
 
 _GROUP_HEADERS = ("life", "repair", "inspection")
@@ -60,7 +60,9 @@ class PartsReader:
             roles.remove("name")
         headers = " ".join(map(words, parts.header.texts().values()))
         weibull = re.search(r"\b(weibull|eta|η|characteristic)\b", headers)
-        for row in parts.rows:
+        # A new type needs elements, so the rows that give it some come first.
+        rows = sorted(parts.rows, key=lambda row: not all(parts.text(row, role) for role in roles))
+        for row in parts.rows if self._defining else rows:
             if name := self._type_of_row(parts, row, roles):
                 self._gathered.put_row(("types", name), parts, row)
                 life = table(self._gathered.data["types"][name], "life")
@@ -70,7 +72,7 @@ class PartsReader:
                     place = (costs.STAGE, column, name)
                     self._gathered.put(place, parts.value(row, column), parts.source(row, column))
 
-    def finish(self) -> str | None:
+    def finish(self, part_counts: dict[str, int]) -> str | None:
         """Complete the types. Return the name of a new criterion, which is to be the default."""
         types = table(self._gathered.data, "types")
         inherited = {
@@ -82,7 +84,7 @@ class PartsReader:
         complete_types(self._gathered, before, self._file)
         if inherited:
             types.update(overlay({"types": inherited}, {"types": types})["types"])
-        return costs.make_criterion(self._gathered, self._before, self._file)
+        return costs.make_criterion(self._gathered, self._before, part_counts, self._file)
 
     def _check_above_header(self, parts: Table) -> None:
         for row in parts.sheet.rows[: parts.sheet.rows.index(parts.header)]:
@@ -117,8 +119,7 @@ class PartsReader:
             return None
         if len(named) == 1:
             ((role, name),) = named.items()
-            as_type = len(roles) == 2 and role == roles[1]
-            may_be_new = as_type or self._defining
+            may_be_new = self._defining or (role == roles[-1] and name in self._members)
             return name if may_be_new else self._existing(name, role, parts.source(row, role))
         name, source = named[roles[1]], parts.source(row, roles[0])
         for element in map(self._known, split_names(named[roles[0]], self._elements)):
@@ -136,7 +137,7 @@ class PartsReader:
         if any(self._known(p) in self._types or self._known(p) in self._elements for p in pieces):
             return False
         footnote = len(row.cells) == 1 and " " in text and not re.search(r"[,;\t|]\d", text)
-        return footnote or text.startswith("#") or words(text) in ("total", "totals", "sum")
+        return footnote or text.startswith("#") or words(text) in TOTALS
 
     def _existing(self, name: str, role: str, source: str) -> str | None:
         if name in self._types and not (role == "element" and name in self._elements):

@@ -12,16 +12,18 @@ from typing import Any
 
 from reliopt.errors import Fault, InputError, suggest
 from reliopt.formats.files import file_error
-from reliopt.formats.sheets.grid import Percent, Row, Sheet, Unusable
+from reliopt.formats.sheets.grid import CellValue, Percent, Row, Sheet, Unusable
 from reliopt.formats.sheets.numbers import Notation, plain_signs
 from reliopt.formats.sheets.units import CURRENCY, Measure, measure_of, multiplier
 
 STAND_IN = 1.0
 """Takes the place of a number that cannot be read, so that the rest can still be checked."""
 
+TOTALS = ("total", "totals", "sum")
 _FREE_TEXT = re.compile(
     r"(note|comment|remark|description|label|source|reference|supplier|vendor|manufacturer"
-    r"|location|date|status|owner|author|part n(o|umber)|model number|unnamed)s?( .*)?|no|nr|row"
+    r"|date|status|owner|author|part n(o|umber)|model number|unnamed)s?( name| no| code| ?\d+)?"
+    r"|no|nr|row"
 )
 _BLANKS = ("-", "--", "—", "–", "n/a", "na", "none", "null")
 
@@ -30,6 +32,11 @@ def words(header: str) -> str:
     """Return a header in its one spelling: lower-case words, with single spaces."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain_signs(header))
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def is_blank(value: CellValue | None) -> bool:
+    """Whether a cell in which a number is due is empty, or marked as having none."""
+    return value is None or (isinstance(value, str) and value.lower() in _BLANKS)
 
 
 def is_free_text(header: str) -> bool:
@@ -140,6 +147,7 @@ class Table:
             usual = ", ".join(h.headers[0] for h in vocabulary.headings[:8])
             raise file_error(sheet.source(), f"has no header row, with headers such as {usual}")
         row = sheet.rows[start]
+        sheet.refuse_two_tables(start, lambda above: vocabulary.score(above) > 1)
         columns: dict[Hashable, Column] = {}
         faults = []
         for index, text in row.texts().items():
@@ -203,7 +211,7 @@ class Table:
     def number(self, row: Row, column: Column, part: str | None = None) -> float | None:
         """Return a cell's number in the model's units, or that of one ``part`` of the cell."""
         value = row.cells.get(column.index) if part is None else part
-        if value is None or (isinstance(value, str) and value.lower() in _BLANKS):
+        if value is None or is_blank(value):
             return None
         try:
             if isinstance(value, Unusable):
@@ -224,7 +232,7 @@ class Table:
         else:
             text = self._without_currency(value) if column.measure == "money" else value
             number, unit = self._notation.read(text, column.index)
-            if unit and not measure_of(unit, time_unit):
+            if unit and (text.startswith("1/") or not measure_of(unit, time_unit)):
                 raise ValueError(f'"{value[:60]}" is not a number')
         if unit and column.measure == "money":
             raise ValueError(f'a cost cannot be in "{unit}"')

@@ -7,7 +7,7 @@ import re
 
 from reliopt.errors import suggest
 from reliopt.formats.files import File, file_error
-from reliopt.formats.layers import Data, Layer, Spots, table
+from reliopt.formats.layers import Context, Data, Layer, Spots, table
 from reliopt.formats.sheets.cells import Gathered
 from reliopt.formats.sheets.columns import LISTS, PARTS, SETTINGS, SHEETS
 from reliopt.formats.sheets.grid import Row, Sheet, read_csv
@@ -37,15 +37,15 @@ class SheetLayer(Layer):
         if "model" in self._titled:
             self._read_settings(self._table("model"))
 
-    def resolve(self, earlier: Data, settings: Data) -> None:
-        self._report.time_unit = str(settings.get("time_unit") or "")
+    def resolve(self, earlier: Data, context: Context) -> None:
+        self._report.time_unit = str(context.settings.get("time_unit") or "")
         parts = PartsReader(self._gathered, earlier, self._file.name, defining=bool(self._titled))
         if self._titled:
             self._read_model(parts, earlier)
         else:
             for sheet in self._parts_sheets(earlier):
                 parts.read(sheet)
-        self._default_criterion = parts.finish()
+        self._default_criterion = parts.finish(context.part_counts)
 
     def settle(self, data: Data) -> None:
         if (name := self._default_criterion) in (criteria := table(data, "criteria")):
