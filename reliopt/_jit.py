@@ -6,11 +6,11 @@ import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 
-F = TypeVar("F", bound=Callable[..., Any])
+Kernel = Callable[..., Any]
 
 
 @functools.cache
@@ -21,7 +21,7 @@ def _digest(package: str) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
 
 
-def _compiled(function: F, **options: Any) -> F:
+def _compiled(function: Kernel, **options: Any) -> Kernel:
     # numba checks only the function's own file, and so misses edits to what it calls. The cache
     # file is named after the function, so a name that covers the callees' files mends that.
     function.__qualname__ += "_" + _digest(function.__module__.split(".")[1])
@@ -33,11 +33,11 @@ def _compiled(function: F, **options: Any) -> F:
         return numba.njit(**options)(function)
 
 
-def kernel(function: F) -> F:
+def kernel(function: Kernel) -> Kernel:
     """Compile a function that allocates nothing; its buffers come as arguments."""
     return _compiled(function)
 
 
-def inlined(function: F) -> F:
+def inlined(function: Kernel) -> Kernel:
     """Compile a small, hot part of a kernel into each of its callers."""
     return _compiled(function, forceinline=True)

@@ -39,10 +39,14 @@ class InputError(RelioptError, ValueError):
         super().__init__(*self.faults)
 
     def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    def lines(self) -> list[str]:
+        """Return a line for each fault, as many as are worth reading."""
         lines = [str(fault) for fault in self.faults[:MAX_FAULTS_SHOWN]]
         if len(self.faults) > MAX_FAULTS_SHOWN:
             lines.append(f"... and {len(self.faults) - MAX_FAULTS_SHOWN} more faults")
-        return "\n".join(lines)
+        return lines
 
 
 class LimitError(InputError):
@@ -59,7 +63,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def choose(option: str, value: str, known: Iterable[str]) -> str:
     """Return ``value`` if it is one of ``known``; otherwise raise an error that lists them."""
     known = list(known)
-    if value not in known:
+    if not isinstance(value, str) or value not in known:
         raise InputError(
             f'{option} "{value}" is unknown: use one of {", ".join(known)}.'
             f"{suggest(str(value), known)}"

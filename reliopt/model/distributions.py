@@ -59,6 +59,29 @@ class Distribution(ABC):
         inside = np.where(x > 0, x, 1.0)
         return np.where(x > 0, np.exp(np.log(inside) + self.log_pdf(inside)), 0.0)
 
+    def hazard_slope(self, x: Floats) -> Floats:
+        """Return x·h(x), for the hazard h: the derivative of the cumulative hazard by ln c."""
+        return self.slope(x) / np.maximum(self.sf(x), 1e-300)
+
+    def score(self, x: Floats) -> Floats:
+        """Return the derivative by ln c of the log-density of a time t, at c·t = x > 0."""
+        step = 1e-5
+        rise = self.log_pdf(x * math.exp(step)) - self.log_pdf(x * math.exp(-step))
+        return 1 + rise / (2 * step)
+
+    def mean_up_to(self, cap: float) -> float:
+        """Return the mean of min(X, cap), to two or three digits."""
+        hazard, ages = _HAZARDS, _ages(self)
+        return float(np.average(np.minimum(ages, cap), weights=hazard * np.exp(-hazard)))
+
+
+_HAZARDS = np.geomspace(1e-8, 40, 240)
+
+
+@functools.lru_cache(maxsize=4096)
+def _ages(law: Distribution) -> Floats:
+    return law.age_at(_HAZARDS)
+
 
 def _from_both_tails(hazard: Floats, lower: Any, upper: Any) -> Floats:
     """Invert through whichever tail probability is the smaller, and so the more precise."""
@@ -91,6 +114,12 @@ class Weibull(Distribution):
 
     def age_at(self, hazard: Floats) -> Floats:
         return np.power(hazard, 1 / self.shape)
+
+    def hazard_slope(self, x: Floats) -> Floats:
+        return self.shape * self.cumulative_hazard(x)
+
+    def score(self, x: Floats) -> Floats:
+        return self.shape - self.hazard_slope(x)
 
     @property
     def mean(self) -> float:

@@ -55,6 +55,11 @@ class Load:
         if self.levels and (faults := self._process_faults(self.levels)):
             raise InputError(*faults)
 
+    @property
+    def first_level(self) -> float | None:
+        """The demand at time 0."""
+        return self.levels[str(self.start)] if self.levels else self.level
+
     def _process_faults(self, levels: dict[str, float]) -> list[Fault]:
         uses: list[tuple[str, tuple[str | int, ...]]] = [(str(self.start), ("start",))]
         for i, move in enumerate(self.transitions):

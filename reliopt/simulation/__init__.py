@@ -1,0 +1,1 @@
+"""Compiled kernels, replication over joblib, and the gradient and rare-event estimators."""

@@ -1,0 +1,175 @@
+"""Two unbiased estimators of the mean loss's derivative by each type's ln(factor).
+
+Both work from the log of lives that the kernel keeps, with the laws' own formulas.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliopt._arrays import Floats, Ints
+from reliopt.errors import InputError
+from reliopt.figure import Figure
+from reliopt.model.distributions import Distribution
+from reliopt.simulation.system import Outcome, System
+from reliopt.simulation.tally import Batch, Tally
+
+_FEW = 30
+"""With fewer informative runs than this, the sample's own range cannot be trusted."""
+
+
+@dataclass(frozen=True)
+class _Variation:
+    """The total variation of d(x) = x·h(x) from 0, in logarithms, at knots ``age``.
+
+    Where d rises, as for every built-in law, that is d itself. Where it falls, ``sign`` is −1.
+    """
+
+    age: Floats
+    total: Floats
+    sign: Floats
+
+
+@functools.lru_cache(maxsize=256)
+def _variation(law: Distribution) -> _Variation:
+    ages = np.unique(
+        law.age_at(np.exp(np.r_[np.arange(-90, -12, 0.05), np.arange(-12, 3.7, 0.002)]))
+    )
+    ages = ages[(ages > max(law.support[0], 1e-290)) & (ages < law.support[1])]
+    steps = np.diff(law.hazard_slope(ages), prepend=0.0)
+    total = np.log(np.maximum(np.cumsum(np.abs(steps)), 1e-300))
+    return _Variation(np.log(ages), total, np.where(steps < 0, -1.0, 1.0))
+
+
+class _Gradient:
+    """Column 0 is the mean loss, and column 1 + j its derivative for type j."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.columns = 1 + len(system.lives)
+
+    def figure(self, tally: Tally, confidence: float) -> Figure:
+        return tally.fraction(0, confidence, self.system.worst_loss)
+
+    def slopes(self, tally: Tally, confidence: float) -> tuple[Figure, ...]:
+        """Return each type's derivative. Where few runs bear on it, allow for a missed one."""
+        few = tally.totals["informative"] < _FEW
+        reach = few * self.system.worst_loss * tally.totals["weight"] / tally.runs
+        return tuple(
+            tally.figure(1 + j, confidence, -far, far) if far else tally.figure(1 + j, confidence)
+            for j, far in enumerate(reach)
+        )
+
+    def _lives_by_type(self, outcome: Outcome) -> list[Ints]:
+        """Return, for each type, its places in the log, which run in the order of the missions."""
+        types = self.system.type_of[outcome.log["element"]].astype(np.min_scalar_type(self.columns))
+        ends = np.cumsum(np.bincount(types, minlength=self.columns - 1))
+        return np.split(np.argsort(types, kind="stable"), ends[:-1])
+
+
+class Perturbation(_Gradient):
+    """The estimator of Kuznetsov, Kuznetsov and Shumska (2022).
+
+    For each type it picks one life a with chance d(a)/D, shortens it to a time with the law
+    d(x)/d(a), replays the mission, and weighs the change by D = Σ d(a). A life is counted only
+    up to the end of the mission, since shortening the rest changes nothing.
+    """
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.events = system.events * (self.columns + 1)
+        for name, law in zip(system.type_names, system.lives, strict=True):
+            if law.support[0] > 0 and np.mean(_variation(law).sign[1:200]) < 0:
+                raise InputError(
+                    f'the life of type "{name}" starts late with an unbounded density, so its'
+                    " gradient cannot be simulated"
+                )
+
+    def run(self, key: int, count: int) -> Batch:
+        system = self.system
+        outcome = system.run(key, count, log_lives=True)
+        rng = np.random.default_rng(key)
+        values = np.zeros((self.columns, count))
+        values[0] = outcome.missions["lost"] / system.horizon
+        weights = np.zeros(self.columns - 1)
+        for j, places in enumerate(self._lives_by_type(outcome)):
+            lives, table = outcome.log[places], _variation(system.lives[j])
+            log_age = np.log(np.maximum(lives["age"], 1e-300))
+            d = np.exp(np.interp(log_age, table.age, table.total, left=-np.inf))
+            # Racing exponential clocks picks a life in proportion to d, however small d is.
+            clocks = d / rng.standard_exponential(len(d))
+            best = np.zeros(count)
+            np.maximum.at(best, lives["row"], clocks)
+            picked = np.flatnonzero((clocks == best[lives["row"]]) & (d > 0))
+            reached = np.log(d[picked]) - rng.standard_exponential(len(picked))
+            rows = lives["row"][picked]
+            replays = outcome.missions[rows]
+            replays["swap_element"], replays["swap_life"] = (
+                lives["element"][picked],
+                lives["life"][picked],
+            )
+            replays["swap_draw"] = np.exp(np.interp(reached, table.total, table.age))
+            change = system.run(key, replays).missions["lost"] / system.horizon - values[0, rows]
+            sign = table.sign[
+                np.minimum(np.searchsorted(table.total, reached), len(table.sign) - 1)
+            ]
+            total = np.bincount(lives["row"], d, count)
+            values[1 + j, rows] = -sign * total[rows] * change
+            weights[j] = total.sum()
+        informative = np.count_nonzero(values[1:], axis=1).astype(float)
+        return Batch(values, {"informative": informative, "weight": weights})
+
+
+class LikelihoodRatio(_Gradient):
+    """The loss, less a baseline, times the score of all lives of a type: one mission for all.
+
+    The baseline is the mean loss of the chunk's other missions, which keeps it unbiased.
+    """
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.events = 2 * system.events + self.columns
+        if name := moving_support(system):
+            raise InputError(
+                f"the likelihood-ratio estimator needs lives that can last any time above 0, and"
+                f' that of type "{name}" cannot: use the perturbation estimator'
+            )
+
+    def run(self, key: int, count: int) -> Batch:
+        outcome = self.system.run(key, count, log_lives=True)
+        loss = outcome.missions["lost"] / self.system.horizon
+        surprise = (loss - loss.mean()) * count / (count - 1) if count > 1 else loss
+        scores, failures = self.scores(outcome)
+        totals = {
+            "informative": np.count_nonzero(failures * loss, axis=1).astype(float),
+            "weight": float(count) * (scores != 0).any(axis=1),
+        }
+        return Batch(np.vstack([loss, -surprise * scores]), totals)
+
+    def scores(self, outcome: Outcome) -> tuple[Floats, Floats]:
+        """Return each mission's score by ln c, and its number of failures: (types, missions)."""
+        count = len(outcome.missions)
+        scores, failures = np.zeros((2, self.columns - 1, count))
+        for j, places in enumerate(self._lives_by_type(outcome)):
+            law, lives = self.system.lives[j], outcome.log[places]
+            over, ages = lives["over"] == 1, np.maximum(lives["age"], 1e-300)
+            each = np.empty(len(lives))
+            each[over], each[~over] = law.score(ages[over]), -law.hazard_slope(ages[~over])
+            scores[j] = np.bincount(lives["row"], each, count)
+            failures[j] = np.bincount(lives["row"], over, count)
+        return scores, failures
+
+
+def moving_support(system: System) -> str | None:
+    """Return a type whose least or greatest life moves with c, which a score cannot see."""
+    lives = zip(system.type_names, system.lives, strict=True)
+    return next((name for name, law in lives if law.support != (0.0, np.inf)), None)
+
+
+ESTIMATORS: dict[str, type[Perturbation] | type[LikelihoodRatio]] = {
+    "perturbation": Perturbation,
+    "likelihood-ratio": LikelihoodRatio,
+}

@@ -1,0 +1,131 @@
+"""Replication in chunks over joblib, and the one stopping rule.
+
+The size of a chunk, its random numbers, the order in which chunks are added up, and the moments
+at which the rule looks all depend on the model and the seed alone. So do the digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import joblib
+import numpy as np
+
+from reliopt import progress
+from reliopt.errors import LimitError
+from reliopt.figure import Figure, show
+from reliopt.measure import Stream
+from reliopt.simulation.sampling import Sampling
+from reliopt.simulation.tally import Batch, Tally
+
+MAX_EVENTS = 1e12
+"""The most that ``runs`` may ask for: about eight hours of one core."""
+DEFAULT_PRECISION = 0.01
+_DEFAULT_BUDGET = 3e8
+_PRECISION_BUDGET = 3e9
+_FEWEST_RUNS = 2_000
+_EVENTS_PER_CHUNK = 500_000
+_LARGEST_CHUNK = 16_384
+_CHUNKS_PER_ROUND = 32
+
+
+class Experiment(Protocol):
+    """Something to replicate. It must pickle, and be safe to run from several threads."""
+
+    columns: int
+    events: float
+    """The work in one run, counted in events of the mission kernel (about 30 ns each)."""
+
+    def run(self, key: int, count: int) -> Batch:
+        """Return ``count`` independent runs, on the random numbers of the 64-bit ``key``."""
+
+    def figure(self, tally: Tally, confidence: float) -> Figure:
+        """Return the estimate of column 0."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The outcome of replication: the tally, column 0's figure, and why to be wary of it."""
+
+    tally: Tally
+    figure: Figure
+    warnings: tuple[str, ...]
+
+
+def key_of(seed: int, stream: Stream) -> int:
+    """Return the key to a stream's random numbers."""
+    return int(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0])
+
+
+def relative_width(figure: Figure) -> float:
+    """Return the half-width over the value, or over its distance from 1 if that is less."""
+    size = min(abs(figure.value), abs(1 - figure.value))
+    return (figure.high - figure.low) / 2 / size if size > 0 else math.inf
+
+
+def replicate(
+    experiment: Experiment,
+    sampling: Sampling,
+    stream: Stream = (),
+    observe: Callable[[Batch], None] | None = None,
+) -> Sample:
+    """Run until ``sampling.runs`` or ``sampling.precision``; ``observe`` sees each chunk in turn.
+
+    With neither, aim at ``DEFAULT_PRECISION``. Without ``runs``, give up at a budget of events.
+    """
+    work = experiment.events + 20  # A run costs something even when nothing happens in it.
+    if sampling.runs and sampling.runs * work > MAX_EVENTS:
+        raise LimitError(
+            f"{sampling.runs:,} runs would take about {sampling.runs * work:.1e} events,"
+            f" and the limit is {MAX_EVENTS:.0e}"
+        )
+    budget = _PRECISION_BUDGET if sampling.precision else _DEFAULT_BUDGET
+    most = sampling.runs or max(int(budget / work), 100)
+    precision = sampling.precision or (None if sampling.runs else DEFAULT_PRECISION)
+    size = int(min(max(_EVENTS_PER_CHUNK / work, 1), _LARGEST_CHUNK))
+    goal = expected = _FEWEST_RUNS if precision else most
+    tally = Tally(experiment.columns)
+    with progress.task("simulating") as update:
+        while True:
+            goal = min(math.ceil(goal / size) * size, most)
+            for batch in _batches(experiment, sampling, stream, range(tally.runs, goal, size)):
+                tally.add(batch)
+                if observe:
+                    observe(batch)
+                update(tally.runs, max(expected, goal))
+            figure = experiment.figure(tally, sampling.confidence)
+            width = relative_width(figure)
+            if precision is None or width <= precision:
+                return Sample(tally, figure, ())
+            if goal == most:
+                return Sample(tally, figure, (_shortfall(precision, width, most),))
+            expected = int(min(1.05 * goal * (width / precision) ** 2, most))
+            goal = min(max(expected, int(1.2 * goal)), 8 * goal)
+
+
+def _batches(
+    experiment: Experiment, sampling: Sampling, stream: Stream, starts: range
+) -> Iterator[Batch]:
+    size = starts.step
+    per_round = _CHUNKS_PER_ROUND * max(joblib.effective_n_jobs(sampling.jobs), 1)
+    for first in range(0, len(starts), per_round):
+        chunks = [
+            (key_of(sampling.seed, (*stream, start // size)), min(size, starts.stop - start))
+            for start in starts[first : first + per_round]
+        ]
+        if len(chunks) == 1:
+            yield experiment.run(*chunks[0])
+        else:
+            parallel = joblib.Parallel(n_jobs=sampling.jobs, prefer="threads", pre_dispatch="all")
+            yield from parallel(joblib.delayed(experiment.run)(*chunk) for chunk in chunks)
+
+
+def _shortfall(precision: float, width: float, runs: int) -> str:
+    reached = f"{show(100 * width, 2)} %" if math.isfinite(width) else "a bound alone"
+    return (
+        f"the precision of {show(100 * precision, 2)} % was not reached: {runs:,} runs gave"
+        f" {reached}. Ask for more with --runs."
+    )

@@ -1,0 +1,90 @@
+"""The user's options for sampling, and the cluster that it may run on."""
+
+from __future__ import annotations
+
+import numbers
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from reliopt.errors import InputError
+
+_CONNECT_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """When to stop, and where to run. With both ``runs`` and ``precision``, the first one met."""
+
+    runs: int | None = None
+    precision: float | None = None
+    confidence: float = 0.99
+    seed: int = 0
+    jobs: int | None = None
+
+
+def whole(value: Any, least: int) -> bool:
+    """Return whether ``value`` is a whole number from ``least`` up."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and value >= least and float(value).is_integer()
+
+
+def fraction(value: Any) -> bool:
+    """Return whether ``value`` is a number above 0 and below 1."""
+    return isinstance(value, numbers.Real) and 0 < float(value) < 1
+
+
+@contextmanager
+def sampling_with(
+    runs: int | None,
+    precision: float | None,
+    confidence: float,
+    seed: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> Iterator[Sampling]:
+    """Check the options, pick a seed if none is given, and hold the cluster open meanwhile."""
+    checks = {
+        f"runs must be a whole number from 1 up, not {runs}": runs is None or whole(runs, 1),
+        f"precision must be above 0 and below 1, not {precision}": (
+            precision is None or fraction(precision)
+        ),
+        f"confidence must be at least 0.5 and below 1, not {confidence}": (
+            fraction(confidence) and confidence >= 0.5
+        ),
+        f"seed must be a whole number from 0 up, not {seed}": seed is None or whole(seed, 0),
+        f"jobs must be a whole number from 1 to 1024, or -1 for all cores, not {jobs}": (
+            jobs in (None, -1) or (jobs is not None and whole(jobs, 1) and jobs <= 1024)
+        ),
+    }
+    if faults := [cause for cause, holds in checks.items() if not holds]:
+        raise InputError(*faults)
+    seed = secrets.randbelow(2**31) if seed is None else int(seed)
+    with ExitStack() as stack:
+        if scheduler is not None:
+            _connect(scheduler, stack)
+            jobs = -1
+        yield Sampling(runs and int(runs), precision, confidence, seed, jobs and int(jobs))
+
+
+def _connect(address: str, stack: ExitStack) -> None:
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'a scheduler needs the "cluster" extra. In the reliopt checkout, run:'
+            ' pip install ".[cluster]"'
+        ) from None
+    try:
+        client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS))
+    except (OSError, ValueError) as error:
+        raise InputError(f'cannot reach a Dask scheduler at "{address}": {error}') from None
+    try:
+        client.wait_for_workers(1, timeout=2 * _CONNECT_SECONDS)
+    except TimeoutError:
+        raise InputError(f'the Dask scheduler at "{address}" has no workers') from None
+    stack.enter_context(joblib.parallel_config(backend="dask"))

@@ -1,0 +1,248 @@
+"""A model packed into the arrays that the mission kernel runs on."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliopt._arrays import Bools, Floats, Ints, Records
+from reliopt.errors import Fault, LimitError
+from reliopt.model import Law, Load, Model
+from reliopt.model.distributions import Distribution, Weibull
+from reliopt.model.load import failure_threshold
+from reliopt.model.system import inspection_of, refusal
+from reliopt.simulation import missions
+from reliopt.simulation.circuit import build_circuit
+from reliopt.simulation.missions import NONE
+from reliopt.simulation.streams import quantile_table
+from reliopt.structure.tree import coherent_tree
+
+MAX_EVENTS_PER_MISSION = 10_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run of the kernel gave. Whatever was not asked for is empty."""
+
+    missions: Records
+    failures: Ints
+    """For each element, over all the missions."""
+    curve: Floats
+    crew_sums: Floats
+    last_down: Bools
+    log: Records
+
+
+class System:
+    """A model ready to simulate. It holds arrays alone, so it travels well to a cluster.
+
+    With ``stop_at_failure``, a mission ends at its first functional failure under the model's load.
+    """
+
+    def __init__(self, model: Model, *, stop_at_failure: bool = False) -> None:
+        self.tree = coherent_tree(model, "simulation")
+        self.circuit = build_circuit(self.tree)
+        self.horizon = model.mission_time
+        self.type_names = list(model.types)
+        number = {name: i for i, name in enumerate(model.types)}
+        self.type_of = np.array([number[element.type] for element in model.elements.values()])
+        self.lives = [t.life.standard if t.life else Weibull(1.0) for t in model.types.values()]
+        self.laws: dict[Distribution, int] = {}
+        self.elements = self._pack_elements(model)
+        self.crews, self.groups = self._pack_dependencies(model)
+        self.demands, self.moves = self._pack_load(model.load, stop_at_failure)
+        self.tables = np.stack([quantile_table(law) for law in self.laws])
+        self._source = refusal(model, "", "mission_time").faults[0].source
+        self.events = self.expected_events(self.horizon)
+        self._check_events()
+        self.worst_loss = self._worst_loss()
+
+    def _law(self, law: Distribution) -> int:
+        return self.laws.setdefault(law, len(self.laws))
+
+    def _pack_elements(self, model: Model) -> Records:
+        tied = {name for crew in model.crews.values() for name in crew.serves}
+        tied |= {name for group in model.standby.values() for name in group.units}
+        used = set(self.tree.used_elements)
+        packed = np.zeros(len(model.elements) + 1, missions.ELEMENT)
+        for key in ("life_law", "repair_law", "crew", "group", "next_unit"):
+            packed[key] = NONE
+        packed["starts_running"] = 1
+        for i, (name, element) in enumerate(model.elements.items()):
+            if i not in used and name not in tied:
+                continue
+            kind, row = model.types[element.type], packed[i]
+            row["life_law"] = self._law(self.lives[self.type_of[i]])
+            row["scale"] = kind.life.time_scale if kind.life else 0.0
+            row["c"], row["initial_failure"] = kind.c, kind.initial_failure
+            if kind.repair:
+                row["repair_law"] = self._law(kind.repair.standard)
+                row["repair_scale"] = kind.repair.time_scale
+            if inspection := inspection_of(model, name):
+                row["period"], row["first"] = inspection.period, inspection.first_time
+        return packed
+
+    def _pack_dependencies(self, model: Model) -> tuple[Records, Records]:
+        number = {name: i for i, name in enumerate(model.elements)}
+        crews = np.zeros(len(model.crews), missions.CREW)
+        for i, crew in enumerate(model.crews.values()):
+            crews[i]["size"] = min(crew.size, len(crew.serves))
+            self.elements["crew"][[number[name] for name in crew.serves]] = i
+        groups = np.zeros(len(model.standby), missions.GROUP)
+        for i, group in enumerate(model.standby.values()):
+            units = [number[name] for name in group.units]
+            groups[i] = (group.dormancy, units[0], 0)
+            self.elements["group"][units] = i
+            self.elements["next_unit"][units[:-1]] = units[1:]
+            self.elements["starts_running"][units[group.active :]] = 0
+        return crews, groups
+
+    def _pack_load(self, load: Load | None, stop_at_failure: bool) -> tuple[Records, Records]:
+        demands: list[tuple[float, int]] = []
+        moves: list[tuple[float, float, int, int]] = []
+        if not (stop_at_failure and load and load.levels):
+            level = load.level if load else None
+            demands.append((failure_threshold(level) if stop_at_failure else math.inf, NONE))
+        else:
+            states = load_states(load)
+            for state in states:
+                leaving = [t for t in load.transitions if t.from_ == state and t.probability > 0]
+                demands.append(
+                    (failure_threshold(load.levels[state]), len(moves) if leaving else NONE)
+                )
+                sums = list(itertools.accumulate(t.probability for t in leaving))
+                moves += [
+                    (up_to / sums[-1], *self._timing(move.time), states.index(move.to))
+                    for up_to, move in zip(sums, leaving, strict=True)
+                ]
+        return np.array(demands, missions.DEMAND), np.array(moves, missions.MOVE)
+
+    def _timing(self, law: Law) -> tuple[float, int]:
+        return law.time_scale, self._law(law.standard)
+
+    def at(self, x: Floats) -> System:
+        """Return the system with each type's life exp(x) times as long."""
+        system = copy.copy(self)
+        system.elements = self.elements.copy()
+        factors = np.exp(x)[self.type_of]
+        system.elements["scale"][:-1] *= factors
+        system.elements["c"][:-1] /= factors
+        system.events = system.expected_events(self.horizon)
+        system._check_events()
+        return system
+
+    def _mean_times(self, law: Ints, scale: Floats, cap: float) -> Floats:
+        """Return the mean of min(time, cap) for each law and scale; ``cap`` where there is none."""
+        laws = list(self.laws)
+        pairs = list(zip(law.tolist(), scale.tolist(), strict=True))
+        means = {
+            (i, s): s * laws[i].mean_up_to(cap / s) if i != NONE and s > 0 else cap
+            for i, s in set(pairs)
+        }
+        return np.array([means[pair] for pair in pairs])
+
+    def mean_cycles(self, cap: float) -> Floats:
+        """Return about how long each element takes from new to new again, up to ``cap``."""
+        rows = self.elements[:-1]
+        life = self._mean_times(rows["life_law"], rows["scale"], cap)
+        repair = self._mean_times(rows["repair_law"], rows["repair_scale"], cap)
+        return np.maximum(life + repair + rows["period"] / 2, rows["period"])
+
+    def expected_events(self, horizon: float) -> float:
+        """Return about how many events a mission of this length has, counting each start."""
+        events = len(self.elements) + 2 * np.sum(horizon / self.mean_cycles(horizon))
+        if len(self.moves):
+            events += self._expected_moves(horizon)
+        return float(events)
+
+    def _expected_moves(self, horizon: float) -> float:
+        """Return how often the load moves, as in a Markov chain that stops at rate 1/horizon."""
+        spells = self._mean_times(self.moves["law"], self.moves["scale"], horizon)
+        n = len(self.demands)
+        onward = np.zeros((n, n))
+        for state, move in enumerate(self.demands["first_move"]):
+            below = 0.0
+            while move != NONE and below < 1:
+                chance, below = self.moves["up_to"][move] - below, self.moves["up_to"][move]
+                survives = min(horizon / (horizon + spells[move]), 1 - 1e-12)
+                onward[state, self.moves["to"][move]] += chance * survives
+                move += 1
+        return float(np.linalg.solve(np.eye(n) - onward, onward.sum(axis=1))[0])
+
+    def _check_events(self) -> None:
+        if self.events > MAX_EVENTS_PER_MISSION:
+            busiest = self.type_names[self.type_of[np.argmin(self.mean_cycles(self.horizon))]]
+            cause = (
+                f"a mission would have about {self.events:.1e} events, and the limit for simulation"
+                f' is {MAX_EVENTS_PER_MISSION:,}. The shortest cycles are of type "{busiest}":'
+                " check the units of the laws and of the mission"
+            )
+            raise LimitError(Fault(cause, ("mission_time",), self._source))
+
+    def _worst_loss(self) -> float:
+        """Return the mean loss of a mission with the worst plausible outage.
+
+        For each length of outage, that is the loss when all elements that can stay down so long
+        are down together. Intervals allow for one such mission that the sample has missed.
+        """
+        rows = self.elements[:-1]
+        slow = np.array([float(law.quantile(0.999)) for law in self.laws])
+        repair = slow[rows["repair_law"]] * rows["repair_scale"]
+        outage = repair + np.maximum(rows["period"], rows["first"])
+        for i, crew in enumerate(self.crews):
+            served = (rows["crew"] == i) & (rows["repair_law"] != NONE)
+            outage[served] += repair[served].sum() / crew["size"]
+        share = np.where(rows["repair_law"] == NONE, 1.0, np.minimum(outage / self.horizon, 1.0))
+        lengths = np.unique(np.quantile(np.unique(share), np.linspace(0, 1, 6), method="nearest"))
+        tree = self.tree
+        return max(float(n) * tree.losses((share >= n).tolist())[tree.top] for n in lengths)
+
+    def run(
+        self,
+        key: int,
+        which: int | Records,
+        *,
+        curve_points: int = 0,
+        log_lives: bool = False,
+        keep_down: bool = False,
+        warm_up: float = 0.0,
+        one_cycle: bool = False,
+    ) -> Outcome:
+        """Run so many missions, or the given ones, on the random numbers of ``key``."""
+        rows = numbered(which) if isinstance(which, int) else which
+        room = int(0.6 * len(rows) * self.events) + len(rows) * len(self.elements)
+        while True:
+            elements = self.elements.copy()
+            outputs = (
+                np.zeros((curve_points, 2)),
+                np.zeros((len(rows), len(self.crews), 3)),
+                np.zeros((len(rows) * keep_down, len(self.type_of)), bool),
+                np.empty(room * log_lives, missions.LIFE),
+            )
+            order = np.full(2 << len(self.type_of).bit_length(), np.iinfo(np.int64).max)
+            state = (elements, order, self.crews.copy(), self.groups.copy())
+            timing = (float(self.horizon), float(warm_up), one_cycle)
+            tables = (self.demands, self.moves, self.tables)
+            logged = missions.run_missions(
+                rows, np.uint64(key), *timing, *state, *tables, *self.circuit.fresh(), *outputs
+            )
+            if logged <= room:
+                return Outcome(rows, elements["failures"][:-1], *outputs[:3], outputs[3][:logged])
+            room = logged
+
+
+def numbered(count: int) -> Records:
+    """Return ``count`` missions for the kernel, with nothing swapped."""
+    rows = np.zeros(count, missions.MISSION)
+    rows["number"] = np.arange(count)
+    rows["swap_element"] = NONE
+    return rows
+
+
+def load_states(load: Load) -> list[str]:
+    """Return the names of the load's states in the kernel's order, the start first."""
+    return sorted(load.levels or (), key=lambda state: state != load.start)
