@@ -1,0 +1,1 @@
+"""Efficiency and its gradient without sampling, for elements that are independent."""

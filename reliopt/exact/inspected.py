@@ -1,0 +1,244 @@
+"""Curves of elements whose failures stay hidden until an inspection.
+
+Such an element renews only at inspections. With p_k the chance that a repair starts at the k-th,
+G the law of a repair and K that of a repair and the life after it, the unavailability a time δ
+after inspection k is
+
+    F(τ_k + δ) − F(τ_k)  +  Σ_n p_(k−n) · [1 − G(nΔ + δ) + K(nΔ + δ) − K(nΔ)].
+
+The bracket is tabulated over n and δ, and the sum is a convolution.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliopt._arrays import Floats, Ints
+from reliopt.errors import LimitError
+from reliopt.exact.groups import Group
+from reliopt.exact.quadrature import (
+    damping,
+    gauss,
+    halved,
+    interpolate,
+    knots,
+    outline,
+    panel_mean,
+    panel_nodes,
+    points_in,
+    within,
+)
+from reliopt.model import Law
+
+MAX_INSPECTIONS = 50_000
+_MAX_TABLE = 8_000_000
+_FINEST = 5
+_STEADY_PERIODS = 2_000
+_LEAK = 1e-12
+_FLOOR = 1e-9
+_TOWARD_ZERO = 4.0 ** np.arange(-8, 0)
+
+
+class _Cycle(NamedTuple):
+    """A repair and the life after it, seen every ``period`` for ``periods`` of them."""
+
+    life: Law
+    scale: float
+    repair: Law
+    period: float
+    periods: int
+    fineness: int
+
+    @property
+    def bends(self) -> tuple[Floats, Floats]:
+        life, repair = knots(self.life.standard), knots(self.repair.standard)
+        return life * self.scale, repair * self.repair.time_scale
+
+    def life_over(self, times: Floats) -> Floats:
+        x = np.maximum(times, 0.0) / self.scale
+        return np.array([self.life.standard.cdf(x), self.life.standard.slope(x)])
+
+    def _convolved(self, times: Floats) -> Floats:
+        """Return K and its derivative by ln c, by quadrature over the length of the repair."""
+        law, unit = self.repair.standard, self.repair.time_scale
+        end = times[:, None]
+        life_bends, repair_bends = (b[b < times.max()][:: 1 + (len(b) > 9)] for b in self.bends)
+        near_ends = np.r_[0, _TOWARD_ZERO, 0.5, 1 - _TOWARD_ZERO, 1] * end
+        edges = np.hstack(
+            [
+                near_ends,
+                end - life_bends,
+                np.broadcast_to(repair_bends, (len(end), len(repair_bends))),
+            ]
+        )
+        edges = np.sort(np.clip(edges, 0, end))
+        nodes, weights = gauss(4 + 2 * self.fineness)
+        lengths = points_in(edges, nodes)
+        density = weights * np.exp(law.log_pdf(np.maximum(lengths / unit, 1e-300))) + 1e-300
+        # Each interval gets its exact mass, so a steep density costs little accuracy.
+        density *= (np.diff(law.cdf(edges / unit)) / density.sum(axis=-1))[..., None]
+        return np.einsum("csin,sin->cs", self.life_over(end[..., None] - lengths), density)
+
+    def over(self, times: Floats) -> Floats:
+        """Return K and its derivative by ln c at any number of times."""
+        if self.repair.dist == "fixed":
+            return self.life_over(times - self.repair.mean_time)
+        end = float(times.max())
+        life_bends, repair_bends = self.bends
+        delay = outline(self.repair.standard).median * self.repair.time_scale
+        start = min(self.period, delay, outline(self.life.standard).median * self.scale) / 256
+        graded = start * 3.0 ** np.arange(math.log(end / start, 3))
+        edges = halved(
+            within(np.r_[graded, life_bends[::4] + delay, repair_bends[::4]], end), self.fineness
+        )
+        nodes = panel_nodes(edges)
+        values = np.concatenate(
+            [self._convolved(part.ravel()) for part in np.array_split(nodes, -(-len(nodes) // 8))],
+            axis=1,
+        )
+        return interpolate(edges, values.reshape(2, 1, *nodes.shape), times) * (times > 0)
+
+
+@functools.lru_cache(maxsize=16)
+def _table(cycle: _Cycle) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return edges of δ; 1 − G at (n, δ); K(nΔ + δ) − K(nΔ); and K(nΔ). K comes with its slope."""
+    life_bends, repair_bends = cycle.bends
+    period, repair = cycle.period, cycle.repair
+    earliest = repair_bends[0]
+    starts = np.r_[earliest, earliest + life_bends[0]] % period
+    points = [np.r_[starts, (starts[:, None] + period * _TOWARD_ZERO).ravel(), period / 2]]
+    for bends in (repair_bends[::3], life_bends[::3] + earliest):
+        points.append(bends[np.diff(bends, append=np.inf) < period / 2][-40:] % period)
+    points.append(repair_bends[-1:])
+    edges = halved(within(np.concatenate(points), period), cycle.fineness)
+    inspections = period * np.arange(cycle.periods + 1)
+    if cycle.periods * panel_nodes(edges).size > _MAX_TABLE:
+        raise LimitError(f"inspections need a table past the limit of {_MAX_TABLE:,} entries")
+    times = inspections[:-1, None, None] + panel_nodes(edges)
+    over = cycle.over(np.r_[inspections, times.ravel()])
+    at_inspections = over[:, : len(inspections)]
+    hidden = (
+        over[:, len(inspections) :].reshape(2, *times.shape) - at_inspections[:, :-1, None, None]
+    )
+    return edges, repair.standard.sf(times / repair.time_scale), hidden, at_inspections
+
+
+class Inspected:
+    """One inspected group's unavailability up to ``horizon``; with ``steady``, in the long run."""
+
+    def __init__(self, group: Group, horizon: float, slopes: bool, steady: bool = False) -> None:
+        life, repair, inspection = group.kind.life, group.kind.repair, group.inspection
+        assert life is not None
+        assert repair is not None
+        assert inspection is not None
+        self.group, self.channels, self.steady = group, 1 + slopes, steady
+        self.period, self.first = inspection.period, inspection.first_time
+        periods = math.floor(horizon / self.period) + 1
+        if periods > MAX_INSPECTIONS:
+            raise LimitError(f"{periods:,} inspections are past the limit of {MAX_INSPECTIONS:,}")
+        self.times = self.first + self.period * np.arange(periods)
+        if steady:
+            self.times += self.first % self.period - self.first
+            longest = (
+                knots(life.standard)[-1] * group.scale
+                + knots(repair.standard)[-1] * repair.time_scale
+            )
+            periods = int(min(longest / self.period + 2, _STEADY_PERIODS))
+        self.cycle = _Cycle(life, group.scale, repair, self.period, periods, 0)
+        self.solved = [self._solved(self.cycle), self._solved(self.cycle._replace(fineness=1))]
+
+    def _solved(self, cycle: _Cycle) -> tuple[Floats, Floats]:
+        return self._in_the_long_run(cycle) if self.steady else self._from_new(cycle)[:2]
+
+    def _from_new(self, cycle: _Cycle, repairing: float = 1.0) -> tuple[Floats, Floats, Floats]:
+        """Return the edges of δ, the sum at each (k, δ), and p."""
+        edges, in_repair, hidden, at_inspections = _table(cycle)
+        n = cycle.periods
+        damp = damping(4 * n, _LEAK)[:n]
+
+        def forth(values: Floats) -> Any:
+            return np.fft.rfft(np.moveaxis(values, 0, -1) * damp, 4 * n)
+
+        def back(spectrum: Any) -> Floats:
+            return np.moveaxis(np.fft.irfft(spectrum, 4 * n)[..., :n] / damp, -1, 0)
+
+        found = forth(np.diff(self.group.first_failure(self.times), prepend=0.0).T)
+        again = forth(np.diff(at_inspections[:, :-1], prepend=0.0).T)
+        p = found[0] / (1 - again[0])
+        dp = (found[1] + p * again[1]) / (1 - again[0])
+        sums = np.empty((self.channels, *in_repair.shape))
+        for panel in range(len(edges) - 1):
+            down = forth(repairing * in_repair[:, panel] + hidden[0, :, panel])
+            sums[0, :, panel] = back(p * down)
+            if self.channels > 1:
+                sums[1, :, panel] = back(dp * down + p * forth(hidden[1, :, panel]))
+        return edges, sums, back(p)
+
+    def _in_the_long_run(self, cycle: _Cycle) -> tuple[Floats, Floats]:
+        edges, in_repair, hidden, at_inspections = _table(cycle)
+        repairing = in_repair.sum(axis=0)
+        repairing += cycle.repair.mean_time / cycle.period - panel_mean(edges, repairing)
+        # Beyond the table a failure is as likely at one moment of a period as at another.
+        share = panel_nodes(edges) / cycle.period
+        last, end = at_inspections[0, -2:]
+        down = (
+            repairing + hidden[0].sum(axis=0) + share * (1 - end + (end - last) * (1 - share) / 2)
+        )
+        up = cycle.life.standard.mean * cycle.scale / cycle.period
+        return edges, (down / (up + panel_mean(edges, down)))[None, None]
+
+    def _last_inspection(self, times: Floats) -> Ints:
+        """Return the number of the last inspection strictly before each time, or −1."""
+        return np.searchsorted(self.times, times * (1 - 1e-14)) - 1
+
+    def at(self, times: Floats) -> Floats:
+        """Return values and bounds: (2, channels, times)."""
+        if self.steady:
+            row, since = np.zeros(len(times), int), (times - self.first) % self.period
+            begun, direct = np.ones(len(times), bool), np.zeros((1, len(times)))
+        else:
+            last = self._last_inspection(times)
+            begun, row = last >= 0, np.maximum(last, 0)
+            since = np.maximum(times - self.times[row], 0.0)
+            before = self.group.first_failure(self.times)[:, row] * begun
+            direct = (self.group.first_failure(times) - before)[: self.channels]
+        rough, best = (interpolate(*solved, since, row) * begun for solved in self.solved)
+        floor = _FLOOR * np.abs(self.solved[1][1]).mean(axis=(2, 3)).max(axis=1, keepdims=True)
+        return np.array([direct + best, 2 * np.abs(best - rough) + floor])
+
+    def failures(self, time: float) -> tuple[float, float]:
+        """Return the expected number of failures up to ``time``, and a bound on its error."""
+        times = np.array([time])
+        last = int(self._last_inspection(times)[0])
+        if last < 0:
+            return float(self.group.first_failure(times)[0, 0]), 0.0
+        first = np.diff(self.group.first_failure(np.r_[self.times[last], time])[0])[0]
+        counts = []
+        for fineness in (self.cycle.fineness, self.cycle.fineness + 1):
+            edges, hidden, found = self._from_new(self.cycle._replace(fineness=fineness), 0.0)
+            unseen = interpolate(edges, hidden, times - self.times[last], last)[0, 0]
+            counts.append(float(found[: last + 1].sum() + first + unseen))
+        return counts[1], 2 * abs(counts[1] - counts[0]) + _FLOOR * counts[1]
+
+    def edges(self) -> Floats:
+        """Return the times at which the curve jumps or bends sharply."""
+        repair = self.cycle.repair
+        lags = np.array(outline(repair.standard).late) * repair.time_scale
+        lags = lags % self.period if repair.dist == "fixed" else lags[lags < self.period / 8]
+        return (np.r_[self.times[0] - self.period, self.times][:, None] + np.r_[0, lags]).ravel()
+
+    def refine(self) -> bool:
+        """Halve every panel, unless that is past the limits."""
+        fineness = self.cycle.fineness + 1
+        if fineness >= _FINEST or 2 * self.solved[1][1][0].size > _MAX_TABLE:
+            return False
+        try:
+            finer = self._solved(self.cycle._replace(fineness=fineness + 1))
+        except LimitError:
+            return False
+        self.cycle, self.solved = self.cycle._replace(fineness=fineness), [self.solved[1], finer]
+        return True

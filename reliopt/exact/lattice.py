@@ -1,0 +1,143 @@
+"""The renewal equation of elements whose repair starts at once, solved on a lattice.
+
+Both laws go onto a lattice by their cell averages, which keeps each mean even when it is far
+shorter than a cell. The density of failures is then f / (1 − f·g) between damped FFTs, and the
+unavailability is that density, taken as linear between nodes, against the repair's survival.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliopt._arrays import Bools, Floats
+from reliopt.exact.quadrature import damping, gauss, knots, points_in
+from reliopt.model.distributions import Distribution
+
+SPARE_CELLS = 4
+"""A lattice of n cells reaches its horizon after n − SPARE_CELLS of them."""
+_LEAK = 1e-9
+_FLOOR = 2e-8
+"""What wrap-around, rounding and the cell averages may add, relative to a row's largest value."""
+_SAFETY = 2.0
+_NEAR_ZERO = 2.0 ** np.arange(-12, 0)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One equation to solve. The laws are at scale 1, and the horizon is in the scale of each."""
+
+    life: Distribution
+    life_horizon: float
+    repair: Distribution
+    repair_horizon: float
+    initial_failure: float
+
+
+def _cell_means(
+    function: Callable[[Floats], Floats], law: Distribution, steps: Floats, cells: int
+) -> Floats:
+    """Return each cell's mean of v and of u·v, u running from 0 to 1: (2, steps, cells)."""
+    bends = knots(law)
+    bends = np.minimum(bends[bends < steps.max() * cells] / steps[:, None], cells)
+    fixed = np.broadcast_to(np.r_[0, _NEAR_ZERO, 1 : cells + 1], (len(steps), cells + 13))
+    edges = np.sort(np.hstack([fixed, bends]))
+    nodes, weights = gauss(4)
+    cell, width = np.minimum(np.floor(edges[:, :-1]), cells - 1), np.diff(edges)
+    values = function(points_in(edges * steps[:, None], nodes)).reshape(-1, 4)
+    mean, tilt = (values @ np.stack([weights, weights * nodes], axis=1)).T.reshape(2, *cell.shape)
+    place = (cell.astype(int) + cells * np.arange(len(steps))[:, None]).ravel()
+    parts = width * mean, width * ((edges[:, :-1] - cell) * mean + width * tilt)
+    sums = np.array([np.bincount(place, part.ravel()) for part in parts], float)
+    return sums.reshape(2, -1, cells)
+
+
+def _positions(keys: Sequence[object]) -> dict:
+    positions = defaultdict(list)
+    for i, key in enumerate(keys):
+        positions[key].append(i)
+    return positions
+
+
+def _life_cells(rows: Sequence[Row], cells: int, slopes: bool) -> tuple[Floats, Bools]:
+    """Return the cell means of F, and of its derivative by ln c, and which rows hold F − 1.
+
+    Where most lives end early, F − 1 is the one that keeps its digits.
+    """
+    means = np.empty((1 + slopes, len(rows), cells))
+    early = np.empty(len(rows), bool)
+    for law, same in _positions([row.life for row in rows]).items():
+        horizons = np.array([rows[i].life_horizon for i in same])
+        early[same] = law.cdf(horizons) > 0.5
+        for sign, tail in ((1, law.cdf), (-1, law.sf)):
+            chosen = early[same] == (sign < 0)
+            if not chosen.any():
+                continue
+            steps, where = horizons[chosen] / (cells - SPARE_CELLS), np.array(same)[chosen]
+            means[0, where] = sign * _cell_means(tail, law, steps, cells)[0]
+            if slopes:  # The mean of x·f(x), by parts.
+                nodes = np.arange(cells + 1)
+                means[1, where] = sign * np.diff(nodes * tail(nodes * steps[:, None]))
+    means[1:] -= means[0]
+    return means, early[:, None]
+
+
+@functools.lru_cache(maxsize=64)
+def _transforms(cells: int) -> tuple[Floats, Floats]:
+    """Return the damping of a lattice's values, and 1 − z at each frequency."""
+    exponent = (np.log(_LEAK) - 2j * np.pi * np.arange(cells + 1)) / (2 * cells)
+    return damping(2 * cells, _LEAK)[:cells], -np.expm1(exponent)
+
+
+def _on_lattice(life: Floats, early: Bools, repair: Floats, first: Floats, count: bool) -> Floats:
+    cells = life.shape[-1]
+    damp, difference = _transforms(cells)
+    masses = np.where(early, life, np.diff(life, prepend=0.0))
+    hats = repair[0] - repair[1]
+    hats[:, 1:] += repair[1, :, :-1]
+    if count:
+        hats[:] = np.r_[0.5, np.ones(cells - 1)]
+    spectra = np.fft.rfft(np.concatenate([masses, [repair[0], hats]]) * damp, 2 * cells)
+    f = spectra[:-2]
+    f *= np.where(early, difference, 1)
+    f_gap, g_gap = ~early - f[0], difference * spectra[-2]  # 1 − f and 1 − g, without cancelling.
+    f[0] += early
+    renewals = 1 / (f_gap + f[0] * g_gap)
+    f *= renewals * (1 - first * g_gap) * spectra[-1]
+    f[1:] *= renewals
+    return np.fft.irfft(f)[..., :cells] / damp
+
+
+def solve(rows: Sequence[Row], cells: int, slopes: bool = False, count: bool = False) -> Floats:
+    """Return values and error bounds at even times up to the horizon: (2, channels, rows, nodes).
+
+    Channel 0 is the unavailability from failures after time 0, or with ``count`` their expected
+    number; with ``slopes``, channel 1 is its derivative by ln c. Three lattices give two
+    extrapolations, and the bound is twice their largest gap near the node.
+    """
+    life, early = _life_cells(rows, cells, slopes)
+    repair = np.empty((2, len(rows), cells))
+    for law, same in _positions([row.repair for row in rows]).items():
+        horizons, back = np.unique([rows[i].repair_horizon for i in same], return_inverse=True)
+        repair[:, same] = _cell_means(law.sf, law, horizons / (cells - SPARE_CELLS), cells)[:, back]
+    first = np.array([[row.initial_failure] for row in rows])
+    solved = []
+    for _ in range(3):
+        solved.append(_on_lattice(life, early, repair, first, count))
+        life = (life[..., ::2] + life[..., 1::2]) / 2
+        mean, tilt = repair[..., ::2] + repair[..., 1::2]
+        repair = np.array([mean / 2, (tilt + repair[0, :, 1::2]) / 4])
+    best = ((4 * solved[0][..., ::2] - solved[1]) / 3)[..., :-1]
+    rough = (4 * solved[1][..., ::2] - solved[2]) / 3
+    gap = np.zeros_like(best)
+    gap[..., ::2] = np.abs(best[..., ::2] - rough)
+    between = (9 * (rough[..., 1:-2] + rough[..., 2:-1]) - rough[..., :-3] - rough[..., 3:]) / 16
+    gap[..., 3:-3:2] = np.abs(best[..., 3:-3:2] - between)
+    padded = np.concatenate([gap[..., :2], gap, gap[..., -4:-2]], axis=-1)
+    nearby = functools.reduce(np.maximum, (padded[..., i : i + gap.shape[-1]] for i in range(5)))
+    floor = _FLOOR * np.abs(best[..., cells // 16 :]).max(axis=-1, keepdims=True)
+    return np.array([best, _SAFETY * nearby + floor])

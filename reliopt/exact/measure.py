@@ -1,0 +1,83 @@
+"""The exact engine as the verbs and drivers use it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliopt._arrays import Floats
+from reliopt.exact.curves import Curves
+from reliopt.exact.groups import Layout
+from reliopt.exact.mission import AIM, Mission
+from reliopt.exact.screen import OfferScreen
+from reliopt.figure import bounded
+from reliopt.measure import Reading, Stream
+from reliopt.model import Model
+from reliopt.structure.expectation import Structure
+from reliopt.structure.tree import Tree
+
+_FINEST_AIM = 2e-7
+
+
+class ExactMeasure:
+    """The mean loss of a model whose elements are independent.
+
+    With a ``threshold``, it is instead the chance that the loss at the end of the mission is
+    above that: the probability of failure, if nothing is repaired.
+    """
+
+    exact = True
+    method = "exact"
+    missions_per_slope = 0
+
+    def __init__(self, model: Model, threshold: float | None = None) -> None:
+        self.tree = Tree.of(model)
+        self.structure = Structure(self.tree, threshold)
+        self.layout = Layout(model, self.tree)
+        self.at_end = threshold is not None
+        repaired = sum(kind.repair is not None for kind in model.types.values())
+        self.affordable_runs = 50 if repaired or len(model.elements) > 50 else 200
+        self._latest: Curves | None = None
+
+    def mission(self, x: Floats | None = None, slopes: bool = False, aim: float = AIM) -> Mission:
+        """Return the solved mission. Without slopes, it does not depend on earlier calls."""
+        earlier = self._latest if slopes else None
+        curves = Curves(self.layout.groups(x), self.layout.mission_time, slopes, earlier=earlier)
+        if slopes:
+            self._latest = curves
+        return Mission(self.structure, self.layout, curves, aim, self.at_end)
+
+    def read(
+        self,
+        x: Floats,
+        *,
+        slopes: bool = False,
+        runs: int | None = None,
+        stream: Stream = (),
+        confidence: float | None = None,
+    ) -> Reading:
+        mission = self.mission(x, slopes)
+        return Reading(mission.loss, mission.slopes() if slopes else ())
+
+    def difference(self, x: Floats, base: Floats, stream: Stream = ()) -> Reading:
+        """Refine both designs until the two bounds are a thousandth of the difference."""
+        if np.array_equal(x, base):
+            return Reading(bounded(0.0, 0.0))
+        aim = AIM
+        for _ in range(2):
+            first, second = (self.mission(design, aim=aim).loss for design in (x, base))
+            gap = first.value - second.value
+            error = max(first.high - second.low - gap, gap - first.low + second.high)
+            if error <= 1e-3 * abs(gap):
+                break
+            aim = max(4e-4 * abs(gap) / max(first.value, second.value), _FINEST_AIM)
+        return Reading(bounded(gap, error))
+
+    def screen(self, offers: Sequence[Floats]) -> OfferScreen:
+        """Return quick bounds over these values of x, by type."""
+        designs = [
+            np.array([values[min(k, len(values) - 1)] for values in offers])
+            for k in range(max(map(len, offers)))
+        ]
+        return OfferScreen([self.mission(x, aim=1e-5) for x in designs], [len(o) for o in offers])

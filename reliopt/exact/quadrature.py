@@ -1,0 +1,117 @@
+"""Quadrature rules, piecewise polynomials, and the points at which a law bends."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from reliopt._arrays import Floats, Ints
+from reliopt.model.distributions import Distribution
+
+
+@functools.cache
+def gauss(n: int) -> tuple[Floats, Floats]:
+    """Return the nodes and weights of the n-point Gauss-Legendre rule on [0, 1]."""
+    nodes, weights = legendre.leggauss(n)
+    return (nodes + 1) / 2, weights / 2
+
+
+@functools.cache
+def kronrod(n: int = 7) -> tuple[Floats, Floats, Floats]:
+    """Return the 2n + 1 Gauss-Kronrod nodes on [0, 1], their weights, and those of Gauss alone."""
+    inner, inner_weights = legendre.leggauss(n)
+    # The added nodes are the zeros of the polynomial of degree n + 1 that is orthogonal to all
+    # lower ones under the weight P_n.
+    x, w = legendre.leggauss(2 * n + 2)
+    basis = legendre.legvander(x, n + 1)
+    products = (basis[:, : n + 1].T * w * basis[:, n]) @ basis
+    lower = np.linalg.lstsq(products[:, :-1], -products[:, -1], rcond=1e-12)[0]
+    nodes = np.sort(np.r_[inner, legendre.legroots(np.r_[lower, 1.0])])
+    weights = np.linalg.solve(legendre.legvander(nodes, 2 * n).T, np.eye(2 * n + 1)[0])
+    embedded = np.zeros(2 * n + 1)
+    embedded[1::2] = inner_weights / 2
+    return (nodes + 1) / 2, weights, embedded
+
+
+def points_in(edges: Floats, nodes: Floats) -> Floats:
+    """Return a rule's nodes in each panel between ``edges`` (last axis): (..., panels, nodes)."""
+    return edges[..., :-1, None] + np.diff(edges)[..., None] * nodes
+
+
+def halved(edges: Floats, times: int) -> Floats:
+    """Return the edges with every panel halved so many times."""
+    return np.r_[points_in(edges, np.arange(2**times) / 2**times).ravel(), edges[-1]]
+
+
+def within(points: Floats, end: float) -> Floats:
+    """Return 0, the distinct points between 0 and ``end`` in order, and ``end``."""
+    inside = np.unique(points[(points > 0) & (points < end * (1 - 1e-13))])
+    return np.r_[0.0, inside[np.diff(inside, prepend=0.0) > 1e-13 * inside], end]
+
+
+_PANEL_NODES = 8
+
+
+def panel_nodes(edges: Floats) -> Floats:
+    """Return the points, (panels, nodes), whose values ``interpolate`` takes."""
+    return points_in(edges, gauss(_PANEL_NODES)[0])
+
+
+def panel_mean(edges: Floats, values: Floats) -> Floats:
+    """Return the mean over all panels of what has these values at ``panel_nodes``."""
+    return values @ gauss(_PANEL_NODES)[1] @ np.diff(edges) / (edges[-1] - edges[0])
+
+
+def interpolate(edges: Floats, values: Floats, x: Floats, row: Ints | int = 0) -> Floats:
+    """Return, at each x, the polynomial through ``values`` (channels, rows, panels, nodes)."""
+    panel = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
+    u = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+    nodes, weights = gauss(_PANEL_NODES)
+    to_legendre = legendre.legvander(2 * nodes - 1, _PANEL_NODES - 1) * weights[:, None]
+    to_legendre *= 2 * np.arange(_PANEL_NODES) + 1
+    shares = legendre.legvander(u, _PANEL_NODES - 1) @ to_legendre.T
+    return np.einsum("c...n,...n->c...", values[:, row, panel], shares)
+
+
+@functools.lru_cache(maxsize=8192)
+def knots(law: Distribution) -> Floats:
+    """Return points, at scale 1, between which the law is smooth enough for a low Gauss rule."""
+    start, end = law.support
+    if start == end:
+        return np.array([start])
+    hazards = np.r_[2.0 ** np.arange(-14, 0), 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 36]
+    after = np.unique(law.age_at(hazards) - start)
+    after = np.log2(after[after > 0])
+    # Across a heavy tail, no interval may be more than an octave long.
+    parts = np.ceil(np.diff(after)).astype(int)
+    spread = [
+        np.linspace(a, b, n + 1)[1:] for a, b, n in zip(after, after[1:], parts, strict=False)
+    ]
+    lead = after[0] - np.arange(12 if start > 0 else 0, -1, -1)
+    points = start + 2.0 ** np.concatenate([lead, *spread])
+    return np.unique(np.r_[start, points, [end] * (end < math.inf)])
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Where a law at scale 1 lies: its median, a robust deviation, and two late quantiles."""
+
+    median: float
+    spread: float
+    late: tuple[float, float]
+
+
+@functools.lru_cache(maxsize=8192)
+def outline(law: Distribution) -> Outline:
+    """Return the outline of a law."""
+    low, median, high, *late = law.quantile(np.array([0.16, 0.5, 0.84, 0.9, 1 - 1e-6])).tolist()
+    return Outline(median, (high - low) / 2, (late[0], late[1]))
+
+
+def damping(length: int, leak: float) -> Floats:
+    """Return the weights under which an FFT of this length wraps around by ``leak`` alone."""
+    return leak ** (np.arange(length) / length)

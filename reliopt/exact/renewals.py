@@ -1,0 +1,122 @@
+"""Curves of repaired elements, pieced together from lattices of many horizons.
+
+The renewal equation up to time t needs nothing beyond t. So each eighth of a horizon gets its own
+lattice, and early times, where a shape below 1 is steep, are resolved at little cost.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliopt._arrays import Floats, Ints
+from reliopt.errors import LimitError
+from reliopt.exact import lattice
+from reliopt.exact.groups import Group
+
+RATIO = 8
+LEVELS = 24
+_FIRST_POWER, _LAST_POWER = 7, 20
+_MAX_CELLS = 2**24
+"""In all of a model's lattices together."""
+_CELLS_AT_ONCE = 2**15
+
+
+def level_of(times: Floats, horizon: float) -> Ints:
+    """Return each time's level: level l holds the times up to horizon / RATIO^l."""
+    depth = np.log(horizon / np.maximum(times, horizon * 1e-300)) / np.log(RATIO)
+    return np.clip(np.floor(depth - 1e-12), 0, LEVELS - 1).astype(int)
+
+
+def lattice_row(group: Group, horizon: float) -> lattice.Row:
+    """Return the equation of a repaired group up to ``horizon``."""
+    life, repair = group.kind.life, group.kind.repair
+    assert life is not None
+    assert repair is not None
+    horizons = horizon / group.scale, horizon / repair.time_scale
+    first = group.kind.initial_failure
+    return lattice.Row(life.standard, horizons[0], repair.standard, horizons[1], first)
+
+
+class Renewals:
+    """Unavailability from failures after time 0, for groups that are repaired at once.
+
+    With ``count``, their expected number instead.
+    """
+
+    def __init__(
+        self, groups: Sequence[Group], horizon: float, slopes: bool, count: bool = False
+    ) -> None:
+        self.groups, self.horizon, self.slopes, self.count = groups, horizon, slopes, count
+        self.horizons = horizon / float(RATIO) ** np.arange(LEVELS)
+        # Lattices too coarse for a sharp cycle would all damp its ripple, and so agree in error.
+        _, spread, lasts = np.array([group.rhythm for group in groups]).T[..., None]
+        needed = np.where(self.horizons / RATIO < lasts, 2 * self.horizons / spread, 1.0)
+        self.power = np.maximum(np.ceil(np.log2(needed)), _FIRST_POWER).astype(int)
+        if self.power.max() > _LAST_POWER or np.sum(2.0**self.power) > 2 * _MAX_CELLS:
+            raise LimitError(
+                f"the cycles are so regular that they need more than {2**_LAST_POWER:,} cells of"
+                f" time for a type, or {_MAX_CELLS:,} in all, which is the limit"
+            )
+        self.offset = np.full(self.power.shape, -1)
+        self.store: Floats = np.empty((2, 1 + slopes, 0))
+
+    def inherit(self, earlier: Renewals) -> None:
+        """Keep what was solved for the same groups, and the fineness that like ones needed."""
+        pairs = zip(self.groups, earlier.groups, strict=True)
+        change = np.abs([math.log(new.factor / old.factor) for new, old in pairs])
+        self.power[change < 0.1] = np.maximum(self.power, earlier.power)[change < 0.1]
+        kept = (change == 0)[:, None] & (earlier.offset >= 0)
+        if kept.any():
+            sizes = (2 ** self.power[kept] - lattice.SPARE_CELLS) // 2 + 1
+            self.offset[kept] = np.cumsum(sizes) - sizes
+            moves = np.repeat(earlier.offset[kept] - self.offset[kept], sizes)
+            self.store = earlier.store[..., np.arange(sizes.sum()) + moves]
+
+    def _solve(self, levels: Ints) -> None:
+        group, which = np.nonzero(self.offset[:, levels] < 0)
+        level = levels[which]
+        parts, size = [self.store], self.store.shape[-1]
+        for power in np.unique(self.power[group, level]).tolist():
+            alike = np.flatnonzero(self.power[group, level] == power)
+            at_once = max(_CELLS_AT_ONCE >> power, 1)
+            for start in range(0, len(alike), at_once):
+                batch = alike[start : start + at_once]
+                pairs = zip(
+                    group[batch].tolist(), self.horizons[level[batch]].tolist(), strict=True
+                )
+                rows = [lattice_row(self.groups[g], horizon) for g, horizon in pairs]
+                solved = lattice.solve(rows, 2**power, self.slopes, self.count)
+                nodes = solved.shape[-1]
+                self.offset[group[batch], level[batch]] = size + nodes * np.arange(len(batch))
+                size += nodes * len(batch)
+                parts.append(solved.reshape(2, 1 + self.slopes, -1))
+        if len(parts) > 1:
+            self.store = np.concatenate(parts, axis=-1)
+
+    def at(self, times: Floats) -> Floats:
+        """Return values and bounds, (2, channels, groups, times), by cubic interpolation."""
+        begun = times > 0
+        level = np.where(begun, level_of(times, self.horizon), 0)
+        self._solve(np.unique(level))
+        last = ((2**self.power - lattice.SPARE_CELLS) // 2)[:, level]
+        place = times / self.horizons[level] * last
+        left = np.clip(place.astype(int) - 1, 0, last - 3)
+        u, index = place - left, left + self.offset[:, level]
+        a, b, c, d = (self.store[0].take(index + i, axis=1) for i in range(4))
+        values = u * (u - 1) * (d * (u - 2) / 6 - c * (u - 3) / 2)
+        values += (u - 2) * (u - 3) * (b * u / 2 - a * (u - 1) / 6)
+        nearest = self.store[1].take(index + np.rint(u).astype(int), axis=1)
+        return np.array([values, nearest]) * begun
+
+    def refine(self, excess: Floats) -> bool:
+        """Use more cells where the error is ``excess`` (groups, levels) times its share."""
+        steps = np.clip(np.ceil(np.log2(np.maximum(excess, 1.0)) / 3), 0, 3).astype(int)
+        power = np.minimum(self.power + steps, _LAST_POWER)
+        finer = power > self.power
+        if not finer.any() or 2 * self.store.shape[-1] + np.sum(2.0 ** power[finer]) > _MAX_CELLS:
+            return False
+        self.power, self.offset[finer] = power, -1
+        return True
