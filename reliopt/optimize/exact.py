@@ -1,0 +1,217 @@
+"""The least cost on exact gradients: several starts, then SLSQP on the best."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from reliopt import progress
+from reliopt._arrays import Floats
+from reliopt.optimize.costs import SLACK
+from reliopt.optimize.scaling import afford, at_a_bound, cross, settle, shifted, through
+from reliopt.optimize.search import Search, Solution, logarithm
+from reliopt.optimize.stepping import gains, optimality, step
+
+_FEWEST_STARTS, _MOST_STARTS = 3, 24
+_MOST_STEPS = 80
+_MOST_POLISHED = 300
+"""SLSQP takes time cubic in its variables, so it gets only those that are furthest out."""
+_POLISHED = 1e-5
+_ACCEPTABLE_RESIDUAL = 1e-2
+
+
+class _Point(NamedTuple):
+    x: Floats
+    shortfall: float
+    gain: Floats
+    miss: float
+    """The constraint's violation, in logarithms."""
+    merit: float
+    """The objective, corrected to first order for the miss."""
+    departure: Floats
+    multiplier: float
+
+    @property
+    def residual(self) -> float:
+        return float(self.departure.max())
+
+
+def _point(search: Search, x: Floats) -> _Point:
+    reading = search.read(x, slopes=True)
+    shortfall, gain, cost = reading.figure.value, gains(reading), search.cost(x)
+    departure, multiplier = optimality(search, x, gain)
+    rate = min(multiplier, 1e200)
+    if (budget := search.problem.budget) is None:
+        miss = logarithm(shortfall) - logarithm(search.problem.limit or 0.0)
+        merit = cost + rate * (miss if abs(miss) < 0.01 else max(miss, 0.0))
+    else:
+        miss = (cost - budget) / (abs(budget) or 1.0)
+        merit = logarithm(shortfall) + (
+            cost - budget if abs(miss) < 0.01 else max(cost - budget, 0.0)
+        ) / max(rate, 1e-200)
+    search.note(x, shortfall)
+    return _Point(
+        x, shortfall, gain, miss, merit if miss < 0.01 else math.inf, departure, multiplier
+    )
+
+
+def _descend(search: Search, x: Floats, known: list[_Point]) -> _Point:
+    """Step to a local optimum, or until it is clear that this is one already ``known``."""
+    stiffness, last = np.full(len(x), 2.0), np.zeros(len(x))
+    reach, best = 2.0, None
+    for _ in range(_MOST_STEPS):
+        here = _point(search, x)
+        best = here if best is None or here.merit <= best.merit else best
+        x = step(search, x, here.gain, here.shortfall, stiffness, reach)
+        move = x - here.x
+        if np.abs(move).max() < 1e-6 or (here.residual < 2e-3 and abs(here.miss) < 1e-3):
+            return here if here.merit < math.inf else best
+        if same := [point for point in known if np.abs(point.x - x).max() < 0.1]:
+            return same[0]
+        # A type that keeps its direction gets bolder, and one that turns back more careful.
+        stiffness *= np.where(move * last < 0, 2.0, np.where(move * last > 0, 0.6, 1.0))
+        stiffness = np.clip(stiffness, 0.05, 200.0)
+        reach *= 0.6 if move @ last < -0.5 * np.linalg.norm(move) * np.linalg.norm(last) else 1.0
+        last = move
+    assert best is not None
+    return best
+
+
+def _starts(search: Search) -> Iterator[Floats]:
+    """Yield all types alike; today; and then designs that favour a few types over the rest."""
+    n = len(search.lower)
+    rng = np.random.default_rng(0)  # The answer must not depend on a seed.
+    if search.problem.start is not None:
+        yield search.clip(search.problem.start)
+    path = shifted(search, np.zeros(n))
+    limit = search.problem.limit
+    alike = (
+        afford(search, path)
+        if limit is None
+        else path.at(cross(search, path, limit, 1.0, tolerance=0.2).t)
+    )
+    yield alike
+    yield search.clip(np.zeros(n))
+    lift = 1.5 * float(np.max(alike - search.lower)) + 0.5
+    for turn in itertools.count():
+        if turn % 2 == 0:
+            favoured = rng.permutation(n) < rng.integers(1, max(n // 2, 1) + 1)
+        yield search.clip(
+            search.lower + lift * (favoured ^ bool(turn % 2)) * rng.uniform(0.7, 1.3, n)
+        )
+
+
+def _explore(search: Search) -> _Point:
+    """Return the best of several local optima. Finding that they differ earns more starts."""
+    found: list[_Point] = []
+    with progress.task("optimising") as update:
+        for count, x in enumerate(_starts(search), 1):
+            point = _descend(search, x, found)
+            found.append(point)
+            merits = np.sort([known.merit for known in found if known.merit < math.inf])
+            distinct = min(len(merits), 1) + np.sum(np.diff(merits) > 1e-3 * np.abs(merits[1:]))
+            patience = search.measure.affordable_runs * (1 if distinct == 1 else 6)
+            update(search.readings, max(patience, search.readings * _FEWEST_STARTS / count))
+            spent = count >= _FEWEST_STARTS and search.readings >= patience
+            if spent or count == _MOST_STARTS or (search.options.local and distinct):
+                break
+    return min(found, key=lambda known: (known.merit, known.miss))
+
+
+def _polish(search: Search, start: _Point) -> _Point:
+    """Run SLSQP, with the constraint in ln(shortfall) and variables scaled to unit curvature."""
+    inner = (start.x > search.lower) & (start.x < search.upper)
+    chosen = np.flatnonzero(search.free & (inner | (start.departure > 0)))
+    chosen = chosen[np.argsort(-start.departure[chosen], kind="stable")[:_MOST_POLISHED]]
+    price = np.abs(search.cost.gradient(start.x))[chosen]
+    size = float(price.sum())
+    if not size > 0:
+        return start
+    unit = 1 / np.sqrt(
+        np.maximum(price / size, 1e-6) * (search.cost.curvature(start.x)[chosen] + 1)
+    )
+    points = {start.x.tobytes(): start}
+
+    def at(z: Floats) -> _Point:
+        x = start.x.copy()
+        x[chosen] += unit * z
+        key = (x := search.clip(x)).tobytes()
+        return points.get(key) or points.setdefault(key, _point(search, x))
+
+    pull = max(float(np.abs(start.gain[chosen]).sum()), 1e-200)
+    limit, budget = search.problem.limit, search.problem.budget
+    cost_level = search.cost(start.x) if budget is None else budget
+    loss_level = logarithm(start.shortfall if limit is None else limit)
+    cost = (
+        lambda z: (search.cost(at(z).x) - cost_level) / size,
+        lambda z: search.cost.gradient(at(z).x)[chosen] * unit / size,
+    )
+    loss = (
+        lambda z: (logarithm(at(z).shortfall) - loss_level) / pull,
+        lambda z: -at(z).gain[chosen] * unit / pull,
+    )
+    objective, (bound, bound_slope) = (cost, loss) if budget is None else (loss, cost)
+    result = optimize.minimize(
+        objective[0],
+        np.zeros(len(chosen)),
+        jac=objective[1],
+        method="SLSQP",
+        bounds=optimize.Bounds(
+            *((end - start.x)[chosen] / unit for end in (search.lower, search.upper))
+        ),
+        constraints={"type": "ineq", "fun": lambda z: -bound(z), "jac": lambda z: -bound_slope(z)},
+        options={"maxiter": 40, "ftol": 1e-9},
+    )
+    end = at(result.x)
+    worse = end.merit > start.merit + 1e-5 * (size if budget is None else 1.0)
+    return start if worse else end
+
+
+def _best_attainable(search: Search) -> Floats:
+    """Return the design of least shortfall: all at their upper bounds, if longer is better."""
+    if not any(slope.low > 0 for slope in search.read(search.upper, slopes=True).slopes):
+        return search.upper
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        reading = search.read(x, slopes=True)
+        return logarithm(reading.figure.value), -gains(reading)
+
+    bounds = optimize.Bounds(search.lower, search.upper)
+    return search.clip(optimize.minimize(objective, search.upper, jac=True, bounds=bounds).x)
+
+
+def solve(search: Search) -> Solution:
+    """Return the cheapest design whose error bound keeps it on the right side of the target."""
+    if not search.options.local and (obvious := at_a_bound(search, None)):
+        if not obvious.out_of_reach or search.problem.limit is None:
+            return dataclasses.replace(
+                obvious, residual=0.0, multiplier=0.0 if obvious.met else None
+            )
+        attainable = search.confirm(_best_attainable(search))
+        if not attainable.met:
+            return dataclasses.replace(attainable, out_of_reach=True)
+        search.problem = dataclasses.replace(search.problem, start=attainable.x)
+    best = _explore(search)
+    if best.residual > _POLISHED:
+        best = _polish(search, best)
+    x = np.where(best.x < search.lower + 1e3 * SLACK, search.lower, best.x)
+    solution = settle(
+        search, *through(search, np.where(x > search.upper - 1e3 * SLACK, search.upper, x))
+    )
+    if not solution.met:
+        return solution
+    warnings = solution.warnings
+    if best.residual > _ACCEPTABLE_RESIDUAL:
+        warnings += (
+            f"the search stopped short of an optimum (residual {best.residual:.2g}):"
+            " a cheaper design may exist",
+        )
+    return dataclasses.replace(
+        solution, residual=best.residual, multiplier=best.multiplier, warnings=warnings
+    )

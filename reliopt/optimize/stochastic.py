@@ -1,0 +1,91 @@
+"""Stochastic approximation on simulated gradients, with nothing to tune.
+
+It takes the cost-aware step of ``stepping`` at full length, on small samples, until it hovers
+around the target. Then it spends most of its missions on shrinking steps and averaged gradients.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reliopt import progress
+from reliopt._arrays import Floats
+from reliopt.measure import Reading
+from reliopt.optimize.scaling import at_a_bound, runs_for, settle, through
+from reliopt.optimize.search import Search, Solution, logarithm
+from reliopt.optimize.stepping import gains, step
+
+_FEWEST_RUNS = 50
+_MOST_APPROACH_STEPS = 60
+_AVERAGED_STEPS = 24
+_STIFFNESS = 2.5
+
+
+def _noisy_gains(reading: Reading) -> tuple[Floats, Floats]:
+    """Return the gains, and their standard errors."""
+    errors = np.array([slope.std_error or 0.0 for slope in reading.slopes])
+    return gains(reading), errors / max(reading.figure.value, 1e-200)
+
+
+def _positive(gain: Floats, noise: Floats) -> Floats:
+    """Lift gains that are lost in their noise, lest bad luck send a type to its bound."""
+    return np.maximum(gain, noise / 2)
+
+
+def _approach(search: Search, x: Floats, allowed: int) -> Floats:
+    """Step until the moves no longer keep one direction."""
+    cheapest = max(allowed // (_MOST_APPROACH_STEPS * 2), _FEWEST_RUNS)
+    runs, last, calm = cheapest, np.zeros(len(x)), 0
+    stiffness = np.full(len(x), _STIFFNESS)
+    for _ in range(_MOST_APPROACH_STEPS):
+        reading = search.read(x, runs, slopes=True)
+        search.note(x, reading.figure.value)
+        allowed -= runs
+        gain, noise = _noisy_gains(reading)
+        move = step(search, x, _positive(gain, noise), reading.figure.value, stiffness, 0.7) - x
+        x = x + move
+        near = (
+            search.problem.limit is None
+            or abs(logarithm(reading.figure.value) - logarithm(search.problem.limit)) < 0.5
+        )
+        weights = np.abs(search.cost.gradient(x))
+        drifting = (weights * move) @ last > 0 and np.abs(move).max() > 0.03
+        calm += near and not drifting
+        last = move
+        if calm >= 3 or allowed <= 0:
+            break
+        runs = max(runs_for(reading.figure, runs, 0.2, 8 * cheapest), cheapest)
+    return search.clip(x)
+
+
+def _average(search: Search, x: Floats, allowed: int) -> Floats:
+    runs = max(allowed // _AVERAGED_STEPS, _FEWEST_RUNS)
+    stiffness = np.full(len(x), _STIFFNESS)
+    mean, variance, level = np.zeros(len(x)), np.zeros(len(x)), 0.0
+    with progress.task("refining") as update:
+        for k in range(_AVERAGED_STEPS):
+            reading = search.read(x, runs, slopes=True)
+            search.note(x, reading.figure.value)
+            gain, noise = _noisy_gains(reading)
+            # The past gains are carried to the present design before they are averaged in.
+            weight = 2 / (k + 2)
+            mean = mean + weight * (gain - mean)
+            variance = (1 - weight) ** 2 * variance + (weight * noise) ** 2
+            level += weight * (reading.figure.value - level)
+            move = step(search, x, _positive(mean, np.sqrt(variance)), level, stiffness, 0.4) - x
+            x = search.clip(x + move)
+            level *= float(np.exp(-mean @ move))
+            mean = mean * np.exp(-stiffness * move)
+            update(k + 1, _AVERAGED_STEPS)
+    return x
+
+
+def solve(search: Search) -> Solution:
+    """Return a design near the optimum, scaled to the target and confirmed."""
+    if obvious := at_a_bound(search, max(search.allowance // 500, 200)):
+        return obvious
+    runs = search.allowance // search.measure.missions_per_slope
+    start = search.problem.start
+    x = search.clip(np.zeros(len(search.lower)) if start is None else start)
+    x = _average(search, _approach(search, x, runs // 8), int(0.4 * runs))
+    return settle(search, *through(search, x))

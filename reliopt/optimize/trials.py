@@ -1,0 +1,182 @@
+"""Drivers on Optuna's samplers. All trials share their random numbers.
+
+For a smooth cost the sampler chooses how to share the spending among the types, and a root search
+scales that to the target. For a catalogue it chooses offers, with the target as a constraint.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from reliopt import progress
+from reliopt._arrays import Floats
+from reliopt.optimize.costs import Catalogue
+from reliopt.optimize.scaling import FEWEST_RUNS, Path, afford, at_a_bound, cross, settle, through
+from reliopt.optimize.search import Search, Solution, Step, logarithm
+from reliopt.optimize.storage import study_in
+
+_DECADES = 3.0
+"""The span of the shares. A share in the lowest third of it counts as none."""
+_MOST_CONFIRMED = 8
+_POPULATION = 24
+
+Objective = Callable[[optuna.Trial, Sequence[FrozenTrial], int], float | tuple[float, float]]
+"""Takes the trial, those that are finished, and the runs for a reading."""
+
+
+def _sampler(name: str, seed: int) -> optuna.samplers.BaseSampler:
+    if name == "cmaes":
+        return optuna.samplers.CmaEsSampler(seed=seed, warn_independent_sampling=False)
+    if name == "nsga2":
+        return optuna.samplers.NSGAIISampler(seed=seed, population_size=_POPULATION)
+    return optuna.samplers.TPESampler(seed=seed, multivariate=True)
+
+
+def _run(search: Search, name: str, objective: Objective, readings: int) -> list[FrozenTrial]:
+    """Return the finished trials, after running those that are still due."""
+    problem, options = search.problem, search.options
+    total = options.trials or min(80 + 40 * int(search.free.sum()), 400)
+    runs = max(int(0.5 * search.allowance / (total * readings)), FEWEST_RUNS)
+    setup = {"problem": options.identity, "method": name, "seed": problem.seed}
+    opened = study_in(options.storage, 2 if name == "nsga2" else 1, setup, runs)
+    with opened as (study, runs), progress.task("trials") as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        done = study.get_trials(states=[TrialState.COMPLETE])
+        search.runs += sum(trial.user_attrs["step"]["runs"] for trial in done)
+        while len(done) < total:
+            # Samplers keep no state in storage, so each trial seeds its own from its place.
+            seed = np.random.SeedSequence(problem.seed, spawn_key=(3, len(done))).generate_state(1)
+            study.sampler = options.sampler or _sampler(name, int(seed[0]) // 2)
+            trial, before = study.ask(), search.runs
+            value = objective(trial, done, runs)
+            step = search.history.pop()
+            trial.set_user_attr("step", dataclasses.asdict(step) | {"runs": search.runs - before})
+            done.append(study.tell(trial, value))
+            update(len(done), total)
+    spent = search.runs - sum(trial.user_attrs["step"]["runs"] for trial in done)
+    for trial_done in done:
+        step = Step(**trial_done.user_attrs["step"])
+        spent += step.runs
+        search.history.append(dataclasses.replace(step, runs=spent))
+    return done
+
+
+def _record(search: Search, trial: optuna.Trial, x: Floats, shortfall: float, **more: Any) -> None:
+    trial.set_user_attr("design", {"x": x.tolist(), **more})
+    search.note(x, shortfall)
+
+
+def _design(trial: FrozenTrial) -> Floats:
+    return np.array(trial.user_attrs["design"]["x"])
+
+
+def _suggest_path(search: Search, trial: optuna.Trial) -> Path:
+    """Return the designs that share the spending as the trial suggests; t is ln(spending)."""
+    free = np.flatnonzero(search.free)
+    levels = np.array([trial.suggest_float(f"share_{j}", -_DECADES, 0.0) for j in free])
+    shares = np.zeros(len(search.lower))
+    shares[free] = np.maximum(10 ** (levels - levels.max()) - 10 ** (-2 * _DECADES / 3), 0.0)
+    price = np.abs(search.cost.gradient(search.lower))
+    price = np.maximum(price / (price.max() or 1.0), 1e-6)
+    pace = shares / shares.sum() / price
+    room = np.expm1(search.upper - search.lower)
+    first, spent = -math.log(pace.max()) - 12, math.log(np.max(room[pace > 0] / pace[pace > 0]))
+
+    def at(t: float) -> Floats:
+        gain = np.log1p(math.exp(t) * pace) * (t > first)
+        return search.clip(search.lower + gain + max(t - spent, 0.0))
+
+    return Path(at, first, spent + float(np.max(search.upper - search.lower)))
+
+
+def _by_shares(search: Search, name: str) -> Solution:
+    limit = search.problem.limit
+
+    def objective(trial: optuna.Trial, done: Sequence[FrozenTrial], runs: int) -> float:
+        path = _suggest_path(search, trial)
+        if limit is None:
+            x = afford(search, path)
+            shortfall = search.read(x, runs, shared=0).figure.value
+            _record(search, trial, x, shortfall)
+            return logarithm(shortfall)
+        hint = (
+            min(done, key=lambda t: t.values).user_attrs["design"]
+            if done
+            else {"t": 0, "slope": -1}
+        )
+        found = cross(
+            search, path, limit, hint["t"], slope=hint["slope"], tolerance=0.03, runs=runs
+        )
+        _record(search, trial, path.at(found.t), limit, t=found.t, slope=found.slope)
+        return search.cost(path.at(found.t))
+
+    done = sorted(_run(search, name, objective, 3), key=lambda trial: trial.values)
+    return settle(search, *through(search, _design(done[0])))
+
+
+def _by_offers(search: Search, name: str, cost: Catalogue) -> Solution:
+    limit, budget = search.problem.limit, search.problem.budget
+    dearest = sum(max(c.price for c in choices) for choices in cost.choices)
+
+    def objective(trial: optuna.Trial, done: Sequence[FrozenTrial], runs: int) -> float:
+        offers = enumerate(cost.choices)
+        x = np.array([c[trial.suggest_int(f"offer_{j}", 0, len(c) - 1)].x for j, c in offers])
+        seen = (t.user_attrs["step"]["shortfall"] for t in done if t.params == trial.params)
+        shortfall = next(seen, None)
+        if shortfall is None:
+            shortfall = search.read(x, runs, shared=0).figure.value
+        _record(search, trial, x, shortfall)
+        # The penalty serves samplers that ignore constraints, such as CMA-ES.
+        if budget is not None:
+            trial.set_constraint("budget", over := cost(x) - budget)
+            return 1 + over if over > 0 else shortfall
+        trial.set_constraint("target", over := logarithm(shortfall) - logarithm(limit or 0.0))
+        return dearest * (1 + over) + 1 if over > 0 else cost(x)
+
+    done = sorted(_run(search, name, objective, 1), key=lambda trial: trial.values)
+    designs = list(dict.fromkeys(tuple(_design(trial)) for trial in done))[: _MOST_CONFIRMED - 1]
+    cheapest = tuple(min(choices, key=lambda c: c.price).x for choices in cost.choices)
+    for x in [*designs, tuple(search.upper) if budget is None else cheapest]:
+        solution = search.confirm(np.array(x), max(search.allowance // 16, FEWEST_RUNS))
+        if solution.met:
+            return solution
+    return dataclasses.replace(solution, out_of_reach=limit is None or solution.figure.low > limit)
+
+
+def solve(search: Search, name: str) -> Solution:
+    """Return the best trial of the named sampler, or of the caller's own, once confirmed."""
+    if isinstance(search.cost, Catalogue):
+        return _by_offers(search, name, search.cost)
+    return at_a_bound(search, max(search.allowance // 500, FEWEST_RUNS)) or _by_shares(search, name)
+
+
+def pareto_designs(search: Search, limits: Sequence[float]) -> list[Floats]:
+    """Return, for each limit, the design nearest to it on NSGA-II's front of cost and shortfall."""
+    alike = through(search, search.upper)[0]
+    runs = max(search.allowance // 500, FEWEST_RUNS)
+    dearest = alike.at(cross(search, alike, min(limits), 1.0, tolerance=0.1, runs=runs).t)
+    price = np.abs(search.cost.gradient(search.lower))
+    top = logarithm(price / (price.max() or 1.0) @ np.expm1(dearest - search.lower) + 1e-3) + 0.5
+
+    def objective(trial: optuna.Trial, _: Sequence[FrozenTrial], runs: int) -> tuple[float, float]:
+        x = _suggest_path(search, trial).at(trial.suggest_float("spending", top - 6, top))
+        shortfall = search.read(x, runs, shared=0).figure.value
+        _record(search, trial, x, shortfall)
+        return search.cost(x), logarithm(shortfall)
+
+    search.options = dataclasses.replace(
+        search.options, trials=search.options.trials or 50 * _POPULATION
+    )
+    done = sorted(_run(search, "nsga2", objective, 1), key=lambda trial: trial.values)
+    levels = np.array([trial.values[1] for trial in done])
+    front = np.flatnonzero(levels <= np.minimum.accumulate(levels))
+    nearest = [front[np.argmin(np.abs(levels[front] - logarithm(limit)))] for limit in limits]
+    return [_design(done[i]) for i in nearest]
