@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from reliopt._version import __version__
+from reliopt.figure import Figure, show
 from reliopt.model import Model
 
 if TYPE_CHECKING:
     import matplotlib.figure
     import pandas as pd
+
+    from reliopt.formats.files import PathLike
 
 NOT_IN_JSON = {"json": False}
 """Field metadata for what a result holds for Python and for reports alone."""
@@ -39,6 +42,23 @@ class Description:
     headline: str
     tables: Sequence[Table] = ()
     remarks: Sequence[str] = ()
+
+
+def columns(name: str, figure: Figure) -> dict[str, float]:
+    """Return a figure as three columns of a table."""
+    return {name: figure.value, f"{name}_low": figure.low, f"{name}_high": figure.high}
+
+
+def in_time(model: Model, text: str) -> str:
+    """Return a number or a label, followed by the model's unit of time if it has one."""
+    if not model.time_unit:
+        return text
+    return f"{text} {model.time_unit}" if text[0].isdigit() else f"{text} ({model.time_unit})"
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """Return a share as a percentage."""
+    return f"{show(100 * share, digits)} %" if math.isfinite(share) else show(share)
 
 
 def jsonable(value: Any) -> Any:
@@ -79,6 +99,8 @@ class Result(ABC):
     runs: int = 0
     confidence: float | None = None
     warnings: tuple[str, ...] = ()
+    _options: Mapping[str, Any] = field(default_factory=dict, compare=False, metadata=NOT_IN_JSON)
+    """The options that were given, so that a report can say how to reproduce it."""
 
     @abstractmethod
     def _describe(self) -> Description:
@@ -87,6 +109,10 @@ class Result(ABC):
     @abstractmethod
     def _records(self) -> list[dict[str, Any]]:
         """Return the rows of the main table, with numbers as numbers."""
+
+    def _sheets(self) -> dict[str, list[dict[str, Any]]]:
+        """Return the tables of a workbook, the main one first."""
+        return {self.verb: self._records()}
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
@@ -100,7 +126,12 @@ class Result(ABC):
 
         return pd.DataFrame(self._records())
 
-    # These three are the only upward imports: each waits until a result is asked to show itself.
+    # These are the only upward imports: each waits until a result is asked to show itself.
+
+    def _write_report(self, path: PathLike) -> None:
+        from reliopt.report.page import write_report
+
+        write_report(self, path)
 
     def plot(self) -> matplotlib.figure.Figure:
         """Return the result's figures, as the panels of one matplotlib figure."""

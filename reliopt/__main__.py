@@ -1,0 +1,5 @@
+"""``python -m reliopt``."""
+
+from reliopt.cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""``check``: whether a model is valid, and what it holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from reliopt.analysis.result import Description, Result, Table, in_time
+from reliopt.analysis.source import Source, open_model
+from reliopt.figure import show
+from reliopt.model.system import SECTIONS, dependency
+from reliopt.structure.tree import Tree
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Check(Result):
+    """A valid model's contents. An invalid one raises ``InputError`` instead."""
+
+    verb: ClassVar[str] = "check"
+
+    top: str
+    counts: dict[str, int]
+    coherent: bool
+    independent: bool
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{"section": section, "entries": count} for section, count in self.counts.items()]
+
+    def _describe(self) -> Description:
+        rows = [
+            ("top", self.top),
+            ("mission", in_time(self.model, show(self.model.mission_time, 12))),
+        ]
+        rows += [(section, str(count)) for section, count in self.counts.items() if count]
+        remarks = (
+            [] if self.coherent else ['With "not" or "xor" gates, only exact evaluation applies.']
+        )
+        if cause := dependency(self.model):
+            remarks.append(f"It needs simulation, since {cause}.")
+        return Description("The model is valid.", [Table("Contents", ("", ""), rows)], remarks)
+
+
+def check(model: Source, *, mission_time: float | None = None, top: str | None = None) -> Check:
+    """Read and validate a model, and return what it holds, with any warnings."""
+    opened = open_model(model, mission_time, top)
+    return Check(
+        model=opened,
+        method="validation",
+        warnings=opened.warnings,
+        top=opened.top,
+        counts={section: len(getattr(opened, section)) for section in SECTIONS},
+        coherent=Tree.of(opened).incoherent_gate is None,
+        independent=dependency(opened) is None,
+    )

@@ -1,0 +1,171 @@
+"""What a verb measures, mean efficiency or the probability of failure, and on which engine."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from reliopt.analysis.result import Result
+from reliopt.errors import InputError, LimitError, choose
+from reliopt.exact.measure import ExactMeasure
+from reliopt.figure import Figure, scaled, show
+from reliopt.measure import Measure
+from reliopt.model import Load, Model, Target
+from reliopt.model.load import failure_threshold
+from reliopt.model.system import dependency, refusal
+from reliopt.simulation.sampling import Sampling
+
+R = TypeVar("R", bound=Result)
+
+ENGINES = ("auto", "exact", "simulation")
+MEASURES = ("efficiency", "failure-probability")
+ESTIMATORS = ("auto", "perturbation", "likelihood-ratio")
+_MOST_TYPES_REPLAYED = 30
+"""Perturbation replays a mission for each type. Past this many, one mission for all is better."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A measure, and the value that it is to reach, if any. Drivers see only its shortfall."""
+
+    risk: bool = False
+    target: float | None = None
+
+    @property
+    def key(self) -> str:
+        """The measure's name in a model and in JSON."""
+        return "failure_probability" if self.risk else "mean_efficiency"
+
+    @property
+    def words(self) -> str:
+        """The measure's name in a sentence."""
+        return self.key.replace("_", " ")
+
+    @property
+    def limit(self) -> float | None:
+        """The greatest shortfall that meets the target."""
+        return self.target if self.risk or self.target is None else 1 - self.target
+
+    def __str__(self) -> str:
+        return f"{self.words} {'≤' if self.risk else '≥'} {show(self.target or 0.0, 12)}"
+
+    def figure(self, shortfall: Figure) -> Figure:
+        """Return the measure, given the shortfall."""
+        return shortfall if self.risk else scaled(shortfall, -1, 1)
+
+    def change(self, shortfall: Figure) -> Figure:
+        """Return the change in the measure, given that in the shortfall."""
+        return shortfall if self.risk else scaled(shortfall, -1)
+
+    def figures(self, shortfall: Figure) -> dict[str, Any]:
+        """Return the fields of a result that hold the measure."""
+        return {self.key: self.figure(shortfall)} | ({} if self.risk else {"loss": shortfall})
+
+
+def goal_of(
+    model: Model,
+    efficiency: float | None = None,
+    failure_probability: float | None = None,
+    measure: str | None = None,
+) -> Goal:
+    """Return the goal that the options set, or else the model's."""
+    target = model.target
+    if efficiency is not None or failure_probability is not None:
+        target = Target(mean_efficiency=efficiency, failure_probability=failure_probability)
+    goal = Goal()
+    if target:
+        goal = Goal(
+            target.mean_efficiency is None, target.mean_efficiency or target.failure_probability
+        )
+    if measure is not None and goal.risk != (choose("measure", measure, MEASURES) != "efficiency"):
+        return Goal(not goal.risk)
+    return goal
+
+
+def under_level(model: Model, level: float | None) -> Model:
+    """Return the model under a constant demand of ``level``, if one is given."""
+    return model if level is None else model.replace(load=Load(level=level))
+
+
+def obstacle(model: Model, goal: Goal) -> str | None:
+    """Return why the exact engine does not apply, or None if it does."""
+    if cause := dependency(model):
+        return cause
+    if not goal.risk:
+        return None
+    used = {element.type for element in model.elements.values()}
+    if repaired := [name for name, kind in model.types.items() if kind.repair and name in used]:
+        return f'type "{repaired[0]}" is repaired, so a first failure depends on the whole history'
+    return "the load changes at random" if model.load and model.load.transitions else None
+
+
+def exact_measure(model: Model, goal: Goal) -> ExactMeasure:
+    """Return the exact measure, or refuse: a dependency is never ignored."""
+    if cause := obstacle(model, goal):
+        raise refusal(model, f"the exact engine does not apply: {cause}. Use simulation")
+    if not goal.risk:
+        return ExactMeasure(model)
+    return ExactMeasure(model, failure_threshold(model.load.first_level if model.load else None))
+
+
+def estimator_for(model: Model, goal: Goal, estimator: str = "auto") -> str:
+    """Return the name of the gradient estimator to simulate with."""
+    choose("estimator", estimator, ESTIMATORS)
+    if goal.risk:
+        if estimator == "perturbation":
+            raise InputError("the perturbation estimator is for mean efficiency alone")
+        return "likelihood-ratio"
+    if estimator != "auto":
+        return estimator
+    bounded = any(
+        t.life and t.life.standard.support != (0, float("inf")) for t in model.types.values()
+    )
+    return (
+        "perturbation"
+        if bounded or len(model.types) <= _MOST_TYPES_REPLAYED
+        else "likelihood-ratio"
+    )
+
+
+def simulated_measure(
+    model: Model, goal: Goal, sampling: Sampling, estimator: str = "auto"
+) -> Measure:
+    """Return the simulated measure. This is what loads the compiler."""
+    estimator = estimator_for(model, goal, estimator)
+    if goal.risk:
+        from reliopt.simulation.rare.measure import failure_measure
+
+        return failure_measure(model, sampling)
+    from reliopt.simulation.efficiency import loss_measure
+
+    return loss_measure(model, sampling, estimator)
+
+
+def on_engine(
+    model: Model,
+    goal: Goal,
+    engine: str,
+    exact: Callable[[ExactMeasure], R],
+    simulated: Callable[[], R],
+) -> R:
+    """Answer on the named engine. "auto" is exact wherever that is valid, and says why."""
+    if choose("engine", engine, ENGINES) == "simulation":
+        return simulated()
+    reason = obstacle(model, goal)
+    if engine == "exact" or reason is None:
+        try:
+            result = exact(exact_measure(model, goal))
+        except LimitError as error:
+            reason = f"the exact engine cannot answer: {error.faults[0].cause}"
+            if engine == "exact":
+                raise refusal(model, reason, kind=LimitError) from None
+        else:
+            why = "the elements are independent" if engine == "auto" else ""
+            return dataclasses.replace(result, reason=why)
+        try:
+            return dataclasses.replace(simulated(), reason=reason)
+        except InputError as error:
+            raise LimitError(*refusal(model, reason).faults, *error.faults) from None
+    return dataclasses.replace(simulated(), reason=reason)

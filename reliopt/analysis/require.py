@@ -1,0 +1,120 @@
+"""``require``: how reliable each type must be, for the target at the least cost."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from typing import TYPE_CHECKING
+
+from reliopt import formats
+from reliopt.analysis.goal import goal_of, under_level
+from reliopt.analysis.planner import Planner, plan
+from reliopt.analysis.requirements import Requirements
+from reliopt.analysis.source import Source, open_model
+from reliopt.analysis.verb import verb
+from reliopt.errors import InputError, choose
+from reliopt.formats.atomic import check_writable
+from reliopt.formats.files import PathLike
+from reliopt.formats.writing import SUFFIXES
+from reliopt.model.criteria import CostFunction
+from reliopt.model.system import refusal
+from reliopt.optimize.costs import cost_of
+from reliopt.optimize.drivers import METHODS
+from reliopt.optimize.search import Options
+from reliopt.simulation.sampling import sampling_with
+
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+NO_TARGET = (
+    "there is no target: add one to the model, or give --efficiency or --failure-probability"
+)
+
+
+@verb
+def require(
+    model: Source,
+    *,
+    efficiency: float | None = None,
+    failure_probability: float | None = None,
+    budget: float | None = None,
+    criterion: str | CostFunction | None = None,
+    method: str | BaseSampler = "auto",
+    measure: str | None = None,
+    level: float | None = None,
+    estimator: str = "auto",
+    repeats: int = 1,
+    delta: float | None = None,
+    trials: int | None = None,
+    storage: PathLike | None = None,
+    warm_start: bool = True,
+    write_model: PathLike | None = None,
+    mission_time: float | None = None,
+    top: str | None = None,
+    runs: int | None = None,
+    precision: float | None = None,
+    confidence: float = 0.99,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    report: PathLike | None = None,
+) -> Requirements:
+    """Return the cheapest lives that meet the target, or the best that a ``budget`` buys.
+
+    The target is ``efficiency``, ``failure_probability``, or else the model's. ``method`` is
+    auto, exact, reciprocal, stochastic, tpe, cmaes, or any Optuna sampler. ``runs`` is the
+    missions for a whole simulated search, but for each step of the reciprocal update. A target
+    that is not met raises nothing: look at ``met``.
+    """
+    sampler = None if isinstance(method, str) else method
+    if sampler is not None and not hasattr(sampler, "sample_independent"):
+        raise InputError(f"method must be a name or an Optuna sampler, not {method!r}")
+    name = choose("method", method, ("auto", *METHODS)) if isinstance(method, str) else "optuna"
+    _check_options(name, repeats=repeats != 1, delta=delta is not None, storage=storage is not None)
+    if budget is not None:
+        if not isinstance(budget, numbers.Real) or not math.isfinite(budget):
+            raise InputError(f"budget must be a finite number, not {budget}")
+        if efficiency is not None or failure_probability is not None:
+            raise InputError("give a budget or a target, not both")
+    if write_model is not None:
+        check_writable(write_model, SUFFIXES)
+    if storage is not None:
+        from reliopt.optimize.storage import stored_seed
+
+        check_writable(storage)
+        storage = os.fspath(storage)
+        seed = stored_seed(storage) if seed is None else seed
+    opened = under_level(open_model(model, mission_time, top), level)
+    goal, cost = (
+        goal_of(opened, efficiency, failure_probability, measure),
+        cost_of(opened, criterion),
+    )
+    if goal.target is None and budget is None:
+        raise refusal(opened, NO_TARGET, "target")
+
+    def work(planner: Planner) -> Requirements:
+        return planner.described(goal, cost, planner.solve(goal, cost, budget), budget)
+
+    options = Options(trials=trials, repeats=repeats, delta=delta, sampler=sampler, storage=storage)
+    with sampling_with(runs, precision, confidence, seed, jobs, scheduler) as sampling:
+        result = plan(opened, goal, name, sampling, options, work, estimator, warm_start)
+    if write_model is not None:
+        formats.write_model(result.improved_model, write_model)
+    return result
+
+
+def _check_options(method: str, **given: bool) -> None:
+    """Refuse an option that the method would silently pass over."""
+    owners = {
+        "repeats": ("reciprocal",),
+        "delta": ("reciprocal",),
+        "storage": ("tpe", "cmaes", "optuna"),
+    }
+    if faults := [
+        f"{option} goes with the method {' or '.join(owners[option][:2])}, not {method}"
+        for option, used in given.items()
+        if used and method not in owners[option]
+    ]:
+        raise InputError(*faults)

@@ -1,0 +1,158 @@
+"""The result of one search, as ``require``, ``compare`` and ``frontier`` give it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from reliopt.analysis.goal import Goal
+from reliopt.analysis.result import Description, Result, Table, percent
+from reliopt.analysis.sheet import TypeRequirement, sheet_records, sheet_table
+from reliopt.figure import Figure, show
+from reliopt.model import Model
+from reliopt.model.references import listed
+from reliopt.optimize.search import Step
+
+_TYPES_ACROSS = 12
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design:
+    """A set of lives, and what it achieves. It holds the figures of one measure."""
+
+    met: bool
+    mean_efficiency: Figure | None = None
+    loss: Figure | None = None
+    failure_probability: Figure | None = None
+
+    @property
+    def _figure(self) -> Figure:
+        figure = self.failure_probability or self.mean_efficiency
+        assert figure is not None
+        return figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate(Design):
+    """The end of one walk of the reciprocal update."""
+
+    cost: float
+    c: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Requirements(Design, Result):
+    """What each type must deliver. ``met`` allows for the error bound or the sampling error."""
+
+    verb: ClassVar[str] = "require"
+
+    criterion: str
+    cost: float
+    cost_today: float
+    target: dict[str, float] | None = None
+    budget: float | None = None
+    out_of_reach: bool = False
+    """Whether no design within the bounds can do. The sheet then holds the best attainable."""
+    types: dict[str, TypeRequirement]
+    optimality_residual: float | None = None
+    price: float | None = None
+    """dH/dE0, or dH/dq: the least cost's derivative by the target."""
+    gap: float | None = None
+    """For a catalogue, the share by which a better combination may exist; 0 when proven."""
+    candidates: tuple[Candidate, ...] | None = None
+    history: tuple[Step, ...] = ()
+
+    @property
+    def improved_model(self) -> Model:
+        """The model with the required lives, and with this target."""
+        model = self.model.replace(target=self.target) if self.target else self.model
+        return model.improved({name: needed.factor for name, needed in self.types.items()})
+
+    @property
+    def _goal(self) -> Goal:
+        return Goal(
+            self.failure_probability is not None, next(iter((self.target or {}).values()), None)
+        )
+
+    def _records(self) -> list[dict[str, Any]]:
+        return sheet_records(self.types)
+
+    def _sheets(self) -> dict[str, list[dict[str, Any]]]:
+        summary = {
+            "met": self.met,
+            "criterion": self.criterion,
+            "cost": self.cost,
+            self._goal.key: vars(self._figure),
+        }
+        return super()._sheets() | {
+            "summary": [
+                summary | {"target": self._goal.target, "method": self.method, "seed": self.seed}
+            ]
+        }
+
+    def _headline(self) -> str:
+        goal, cost = self._goal, show(self.cost, 6)
+        reached = f"the {goal.words} is {self._figure}"
+        if self.budget is not None:
+            budget = show(self.budget, 12)
+            if not self.met:
+                return f"The budget of {budget} is NOT enough: the least cost is {cost}."
+            return f"For a cost of {cost}, within the budget of {budget}, {reached}."
+        if self.out_of_reach:
+            return f"The target of {goal} is NOT met, and is out of reach: at best {reached}."
+        if not self.met:
+            return f"The target of {goal} is NOT met with confidence: {reached}."
+        if all(needed.factor == 1 for needed in self.types.values()):
+            return f"The target of {goal} is met today, so nothing changes: {reached}."
+        return f"The target of {goal} is met at a cost of {cost}: {reached}."
+
+    def _remarks(self) -> list[str]:
+        remarks = [
+            f'Cost is by criterion "{self.criterion}"; today it is {show(self.cost_today, 6)}.'
+        ]
+        free = {name: t for name, t in self.types.items() if not self.model.types[name].pinned}
+        if capped := [name for name, t in free.items() if t.bound == "max_factor"]:
+            what = "In the way" if self.out_of_reach else "Binding"
+            remarks.append(f"{what}: max_factor of {listed(capped)}.")
+        if self.out_of_reach and (pinned := [name for name in self.types if name not in free]):
+            remarks.append(f"Pinned: {listed(pinned)}.")
+        if (
+            self.met
+            and self.price
+            and (resting := [name for name, t in free.items() if t.bound == "min_factor"])
+        ):
+            remarks.append(f"Binding: min_factor of {listed(resting)}.")
+        if self.price and self.optimality_residual is not None:
+            symbol = "dH/dq" if self._goal.risk else "dH/dE0"
+            remarks.append(
+                f"The price of the target, {symbol}, is {show(self.price)};"
+                f" the optimality residual is {show(self.optimality_residual, 2)}."
+            )
+        if self.gap is not None:
+            remarks.append(
+                f"A better combination may exist, by up to {percent(self.gap)}."
+                if self.gap
+                else "No combination of offers is better: proven by branch and bound."
+            )
+        return remarks
+
+    def _describe(self) -> Description:
+        title = (
+            "Requirements" if self.met else "Best found: NOT a requirement that meets the target"
+        )
+        tables = [sheet_table(self.model, self.types, title)]
+        if self.candidates and len(self.candidates) > 1:
+            across = list(self.types)[:_TYPES_ACROSS]
+            rows = [
+                (
+                    f"{i}{' *' * (walk.cost == self.cost)}",
+                    *(show(walk.c[t], 3, "down") for t in across),
+                    show(walk._figure.value),
+                    "yes" if walk.met else "no",
+                    show(walk.cost),
+                )
+                for i, walk in enumerate(self.candidates, 1)
+            ]
+            headers = ("", *(f"c {t}" for t in across), "P" if self._goal.risk else "E", "met", "H")
+            tables.append(Table("Candidates", headers, rows, "* is the one chosen."))
+        return Description(self._headline(), tables, self._remarks())

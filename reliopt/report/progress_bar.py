@@ -1,0 +1,54 @@
+"""Progress bars with a time estimate, on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from reliopt import progress
+
+_QUIET_SECONDS = 0.7
+"""Work that is done within this time gets no bar."""
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """Show the progress of the work inside, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    parts = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    bars = Progress(*parts, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    @contextmanager
+    def watch(label: str) -> Iterator[progress.Update]:
+        task, began = bars.add_task(label, visible=False), time.monotonic()
+
+        def update(done: float, total: float) -> None:
+            slow = time.monotonic() - began > _QUIET_SECONDS
+            bars.update(task, completed=done, total=max(total, done * 1.001), visible=slow)
+            if slow:
+                bars.start()
+
+        try:
+            yield update
+        finally:
+            bars.remove_task(task)
+
+    token = progress.watcher.set(watch)
+    try:
+        yield
+    finally:
+        progress.watcher.reset(token)
+        if bars.live.is_started:
+            bars.stop()

@@ -1,0 +1,72 @@
+"""A result as text: styled on a terminal, and plain anywhere else."""
+
+from __future__ import annotations
+
+import io
+import sys
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from reliopt.analysis.result import Result, Table
+from reliopt.report.words import inert, method_line
+
+_RULED = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+_UNWRAPPED = 100_000
+
+
+def _rich_table(table: Table) -> RichTable:
+    shown = RichTable(
+        box=_RULED,
+        show_edge=False,
+        pad_edge=False,
+        show_header=any(table.headers),
+        collapse_padding=True,
+    )
+    for i, header in enumerate(table.headers):
+        shown.add_column(
+            Text(inert(header)), justify="right" if i and header else "left", no_wrap=True
+        )
+    for row in table.rows:
+        shown.add_row(*(Text(inert(cell)) for cell in row))
+    return shown
+
+
+def _render(result: Result, styled: bool, with_warnings: bool) -> str:
+    """Tables are never folded or cut to fit: a clipped number would be a wrong one."""
+    stream = io.StringIO()
+    console = Console(file=stream, width=_UNWRAPPED, force_terminal=styled, force_jupyter=False)
+    description = result._describe()
+
+    def say(text: str, style: str = "") -> None:
+        console.print(Text(inert(text), style))
+
+    if result.model.name:
+        say(result.model.name, "dim")
+    say(description.headline, "bold")
+    for table in description.tables:
+        say("")
+        say(table.title, "bold")
+        console.print(_rich_table(table))
+        if table.caption:
+            say(table.caption, "dim")
+    say("")
+    for remark in description.remarks:
+        say(remark)
+    if result.verb != "check":
+        say(method_line(result), "dim")
+    for warning in result.warnings * with_warnings:
+        say(f"Warning: {warning}", "yellow")
+    return "\n".join(line.rstrip() for line in stream.getvalue().splitlines()).rstrip()
+
+
+def as_text(result: Result) -> str:
+    """Return the result as plain text, with its warnings."""
+    return _render(result, styled=False, with_warnings=True)
+
+
+def print_result(result: Result) -> None:
+    """Print the result on standard output."""
+    print(_render(result, styled=sys.stdout.isatty(), with_warnings=False))
