@@ -11,6 +11,17 @@ import reliopt
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the folder ../shared")
 
+# dE/dc of the plant at today's lives, from a separate lattice solver.
+PLANT_GRADIENT = {
+    "t1": -17.5762,
+    "t2": -81.5872,
+    "t3": -64.5964,
+    "t4": -28.3026,
+    "t5": -110.6827,
+    "t6": -14.2112,
+    "t7": -449.8736,
+}
+
 
 def exponential(mean):
     return {"dist": "exponential", "mean": mean}
@@ -148,3 +159,34 @@ def benchmark_system(life=None):
         elements={f"e{i}": f"e{i}" for i in range(23)},
         gates=gates | {"top": {"kind": "or", "inputs": list(gates)}},
     )
+
+
+def station(dormancy=0.1, crew=1, **keys):
+    """Two pumps, one of them a spare, and a valve, which share one crew. All exponential."""
+    return reliopt.Model(
+        **{
+            "mission_time": 2000.0,
+            "types": {
+                "pump": {"life": exponential(300), "repair": exponential(60)},
+                "valve": {"life": exponential(800), "repair": exponential(30)},
+            },
+            "elements": {"p1": "pump", "p2": "pump", "v": "valve"},
+            "gates": {
+                "pumps": {"kind": "and", "inputs": ["p1", "p2"]},
+                "top": {"kind": "or", "inputs": ["pumps", "v"], "weights": [1, 0.6]},
+            },
+            "crews": {"fitters": {"size": crew, "serves": ["p1", "p2", "v"]}},
+            "standby": {"pumps": {"active": 1, "units": ["p1", "p2"], "dormancy": dormancy}},
+        }
+        | keys
+    )
+
+
+def covers(figure, truth):
+    """Whether a figure's bound or interval holds the truth."""
+    return figure.low <= truth <= figure.high
+
+
+def agrees(figure, truth):
+    """Whether a simulated figure is within four standard errors: all but one seed in 16,000."""
+    return abs(figure.value - truth) <= 4 * figure.std_error + 1e-12 * abs(truth)
