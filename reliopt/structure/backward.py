@@ -5,6 +5,9 @@ Neither subtracts one chance from another in a coherent tree, so both keep relat
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
+
 import numpy as np
 
 from reliopt._arrays import Bools, Ints
@@ -13,6 +16,8 @@ from reliopt.structure.program import ONE, Program, Sums, spread
 
 MAX_DIFFERENCES = 1_500_000
 """Past this many, the largest diagrams get their differences by subtraction."""
+_LARGEST_FOLLOWED = (500_000, 10_000, 0)
+"""The most rows in a diagram whose differences are followed down, in successive attempts."""
 _SHIFT = 32
 _MASK = (1 << _SHIFT) - 1
 
@@ -46,7 +51,7 @@ def conditional_program(net: Network) -> Program:
 
 def gradient_program(net: Network) -> Program:
     """Return a program for the loss, and then its derivative in each element's chance."""
-    for largest in (np.inf, 100_000, 10_000, 0):
+    for largest in _LARGEST_FOLLOWED:
         sums = net.sums.copy()
         step = sums.new(net.n_states)  # The loss given a state, less that given the one before.
         step[net.top_states[1]] = ONE
@@ -65,13 +70,18 @@ class _Differences:
     def __init__(self, net: Network, sums: Sums, step: Ints) -> None:
         self._net, self._sums, self._step = net, sums, step
         self._minus = int(sums.constant([-1.0])[0])
-        self._waiting = np.zeros((5, 0), dtype=np.int32)
+        self._waiting: defaultdict[int, list[Ints]] = defaultdict(list)
+        self._waiting[END].append(np.zeros((4, 0), dtype=np.int32))
 
     def _ask(self, total: Ints, factor: Ints, worse: Ints, better: Ints) -> None:
         """Have ``factor`` × the difference of two points added to ``total``."""
         level = np.minimum(self._net.level[worse], self._net.level[better])
-        asked = np.array([level, total, factor, worse, better], dtype=np.int32)
-        self._waiting = np.concatenate([self._waiting, asked[:, worse != better]], axis=1)
+        order = np.flatnonzero(worse != better)
+        order = order[np.argsort(level[order], kind="stable")]
+        asked = np.array([total, factor, worse, better], dtype=np.int32)[:, order]
+        starts = np.flatnonzero(np.diff(level[order], prepend=-1)).tolist()
+        for start, stop in itertools.pairwise([*starts, len(order)]):
+            self._waiting[int(level[order[start]])].append(asked[:, start:stop].copy())
 
     def found(self, subtracted: Bools) -> bool:
         """Define every step, unless that takes too many differences."""
@@ -90,11 +100,11 @@ class _Differences:
         better[coarse] = floor
         self._ask(total, factor, worse, better)
 
-        allowed = MAX_DIFFERENCES + len(net.level)
-        while (level := self._waiting[0].min(initial=END)) < END:
-            now = self._waiting[0] == level
-            _, total, factor, worse, better = self._waiting[:, now]
-            self._waiting = self._waiting[:, ~now]
+        allowed = np.inf if subtracted.all() else MAX_DIFFERENCES + len(net.level)
+        for level in range(net.level[net.n_states :].max(initial=-1) + 1):
+            if level not in self._waiting:
+                continue
+            total, factor, worse, better = np.concatenate(self._waiting.pop(level), axis=1)
             worse, better, which = _distinct_pairs(worse, better)
             if (allowed := allowed - len(worse)) < 0:
                 return False
@@ -102,7 +112,7 @@ class _Differences:
             sums.add(total, factor, difference[which])
             self._descend(level, difference, worse, better)
 
-        _, total, factor, worse, better = self._waiting
+        total, factor, worse, better = np.concatenate(self._waiting[END], axis=1)
         low, high = np.minimum(worse, better) + 1, np.maximum(worse, better) + 1
         difference = _ranges(sums, low, high, self._step, downward=False)
         falling = worse < better

@@ -1,9 +1,14 @@
-"""Binary decision diagrams, built with oxidd, for modules that hold repeated events."""
+"""Binary decision diagrams for the modules that hold repeated events.
+
+The order of the variables can change a diagram's size a thousandfold. Several orders are tried
+on a small budget of nodes, and those that get furthest are tried again on a larger one.
+"""
 
 from __future__ import annotations
 
-import tempfile
-from pathlib import Path
+import functools
+import itertools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +17,30 @@ from oxidd.util import DDMemoryError
 
 from reliopt._arrays import Ints
 from reliopt.errors import LimitError
-from reliopt.structure.logic import Logic
+from reliopt.structure.logic import FALSE, TRUE, Logic
+from reliopt.structure.native import Workspace, rows_of, with_stack
+from reliopt.structure.ordering import Module
 from reliopt.structure.tables import Table
 
-MAX_NODES = 1 << 24
+ROUNDS = ((2_000, 1), (30_000, 5), (250_000, 5), (1_200_000, 3), (16_000_000, 1))
+"""The nodes that one attempt may make, and how many orders are attempted."""
+MAX_WORK = 50_000_000
+"""The most nodes made, and steps taken, in all the attempts on all the modules of a tree."""
+MAX_ROWS = 4_000_000
+"""The most nodes in the finished diagrams of a tree."""
+_THOROUGH = 250_000
+"""Up to this budget a round goes on after a success, to find a smaller diagram."""
+_STEP_COST = 3
+"""A step taken from Python costs about as much as making this many nodes."""
+
+
+@dataclass
+class _Attempt:
+    order: list[int]
+    progress: tuple[int, int] = (0, 0)
+    """The gates that were built, and minus the nodes that they took."""
+    function: Any = None
+    size: int = 0
 
 
 class Builder:
@@ -24,79 +49,112 @@ class Builder:
     def __init__(self, logic: Logic, leaves: set[int]) -> None:
         self._nodes = logic.nodes
         self._leaves = leaves
+        self._work = self._rows = 0
 
     def diagram(self, root: int) -> tuple[list[int], Ints, Ints, int]:
         """Return the variables, tests, targets and start of the diagram of ``root``."""
-        gates = self._walk(root, {})[1]
-        size: dict[int, float] = {}
-        for gate in gates:
-            size[gate] = sum(size.get(used, 1.0) for used in self._nodes[gate].inputs)
-        orders = [self._walk(root, {g: s * (x - 1) for g, x in size.items()})[0] for s in (1, -1)]
-        for capacity in (1 << 12, 1 << 16, 1 << 19, 1 << 22, MAX_NODES):
-            for order in orders:
-                try:
-                    return order, *self._build(gates, order, capacity)
-                except DDMemoryError:
-                    continue
-        raise LimitError(f"the decision diagram needs more than the limit of {MAX_NODES:,} nodes")
+        module = Module(self._nodes, root, self._leaves)
+        return with_stack(len(module.variables), functools.partial(self._diagram, module))
 
-    def _walk(self, root: int, key: dict[int, float]) -> tuple[list[int], list[int]]:
-        variables, gates, seen, stack = [], [], {0, 1}, [root]
-        while stack:
-            if (node := stack.pop()) < 0:
-                gates.append(~node)
-            elif node not in seen:
-                seen.add(node)
-                if node != root and node in self._leaves:
-                    variables.append(node)
-                else:
-                    inputs = sorted(self._nodes[node].inputs, key=lambda used: key.get(used, 0))
-                    stack += [~node, *inputs[::-1]]
-        return variables, gates
+    def _diagram(self, module: Module) -> tuple[list[int], Ints, Ints, int]:
+        best = self._best(module)
+        self._rows += best.size
+        if self._rows > MAX_ROWS:
+            raise _refusal(module, f"keep more than {MAX_ROWS:,} nodes")
+        manager = best.function.manager
+        level, targets, (start,) = rows_of(manager, [best.function], manager.false())
+        # The variables after the real ones stand for the states of a root that has more than two.
+        n_rows = int(np.searchsorted(level, len(best.order)))
+        name = np.concatenate([np.arange(n_rows), ~(level[n_rows:] - len(best.order)), [~1, ~0]])
+        return best.order, level[:n_rows], name[targets[:n_rows]].ravel(), int(name[start])
 
-    def _build(self, gates: list[int], order: list[int], capacity: int) -> tuple[Ints, Ints, int]:
-        manager = BDDManager(capacity, capacity // 4, 1)
-        n_states = self._nodes[gates[-1]].n_states
-        manager.add_vars(len(order) + n_states)
+    def _best(self, module: Module) -> _Attempt:
+        orders = module.orders()
+        attempts: list[_Attempt] = []
+        for budget, n_attempts in ROUNDS:
+            attempts.sort(key=lambda attempt: attempt.progress, reverse=True)
+            for order in itertools.islice(orders, max(0, n_attempts - len(attempts))):
+                attempts += [] if any(a.order == order for a in attempts) else [_Attempt(order)]
+            built = []
+            for attempt in attempts[:n_attempts]:
+                if self._built(module, attempt, budget):
+                    built.append(attempt)
+                    if budget > _THOROUGH:
+                        break
+            if built:
+                return min(built, key=lambda attempt: attempt.size)
+        raise _refusal(module, f"make more than {ROUNDS[-1][0]:,} nodes for one module")
+
+    def _built(self, module: Module, attempt: _Attempt, budget: int) -> bool:
+        """Build the module in the attempt's order, if the budget allows."""
+        root, n = module.gates[-1], len(attempt.order)
+        n_states = self._nodes[root].n_states
+        space = Workspace(BDDManager, budget, n + n_states)
+        manager = space.manager
         false, true = manager.false(), manager.true()
-        tails = {0: [false], 1: [true]} | {v: [manager.var(i)] for i, v in enumerate(order)}
-        for gate in gates:
-            node = self._nodes[gate]
-            inputs = [tails[used] for used in node.inputs]
-            if node.kind != "table":
-                inputs.sort(key=lambda tail: tail[0].node_level() or 0)
-            n = node.n_states
-            if gate == gates[-1] and n > 2:
-                ends = [[manager.var(len(order) + s) for s in range(n)]]
-            else:
-                ends = [[false] * s + [true] * (n - s) for s in range(1, n)]
-            tails[gate] = [_composed(node.table, inputs, end) for end in ends]
-        (function,) = tails[gates[-1]]
-        if function in (false, true):
-            return np.zeros(0, int), np.zeros(0, int), ~int(function == true)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "diagram")
-            manager.export_dddmp(path, [function], ascii=True)
-            head, _, body = path.read_bytes().partition(b".nodes\n")
-        fields = {line.split()[0]: line.split()[1:] for line in head.splitlines()}
-        body = body.replace(b".end", b"").replace(b"F", b"-1").replace(b"T", b"-2")
-        _, test, high, low = np.fromstring(body, dtype=np.int32, sep=" ").reshape(-1, 4).T
-        level = np.array(fields[b".ids"], dtype=int)[np.maximum(test, 0)]
-        name = np.where(test < 0, test, ~(level - len(order)))
-        rows = np.flatnonzero((test >= 0) & (level < len(order)))
-        rows = rows[np.argsort(level[rows], kind="stable")]
-        name[rows] = np.arange(len(rows))
-        targets = np.stack([name[low[rows] - 1], name[high[rows] - 1]], axis=1)
-        return level[rows], targets.ravel(), int(name[int(fields[b".rootids"][0]) - 1])
+        # For each state of a node but its last: the function that says it is in a worse one.
+        above = {FALSE: [false], TRUE: [true]}
+        above |= {variable: [manager.var(i)] for i, variable in enumerate(attempt.order)}
+        try:
+            for done, gate in enumerate(module.gates):
+                attempt.progress = done, -space.used
+                node = self._nodes[gate]
+                inputs = [above[used] for used in node.inputs]
+                if node.kind != "table":
+                    self._spend(_STEP_COST * len(inputs), module)
+                    above[gate] = [_merged(node.kind, [only for (only,) in inputs], space)]
+                    continue
+                table, count = node.table, node.n_states
+                passes = 1 if gate == root else count - 1
+                self._spend(_STEP_COST * passes * sum(map(len, table.targets)), module)
+                if gate == root and count > 2:
+                    ends = iter([[manager.var(n + state) for state in range(count)]])
+                else:
+                    ends = ([false] * s + [true] * (count - s) for s in range(1, count))
+                above[gate] = [_composed(table, inputs, end, space) for end in ends]
+            space.check()
+        except DDMemoryError:
+            self._spend(budget, module)
+            return False
+        self._spend(space.used, module)
+        (attempt.function,) = above[root]
+        attempt.size = attempt.function.node_count()
+        return True
+
+    def _spend(self, work: int, module: Module) -> None:
+        self._work += work
+        if self._work > MAX_WORK:
+            raise _refusal(module, f"take more than {MAX_WORK:,} steps")
 
 
-def _composed(table: Table, inputs: list[list[Any]], ends: list[Any]) -> Any:
-    """Return the table as a function. ``inputs[j][s]`` says that input j is above state s."""
+def _refusal(module: Module, excess: str) -> LimitError:
+    return LimitError(
+        f"the tree is too large for the exact method: {len(module.variables):,} events are tied "
+        f"together by repeats, and its decision diagrams would {excess}, which is the limit"
+    )
+
+
+def _merged(kind: str, functions: list[Any], space: Workspace) -> Any:
+    """Return the "and" or the "or" of functions, joining neighbours in the order first."""
+    functions.sort(key=lambda function: function.node_level() or 0)
+    while len(functions) > 1:
+        joined = functions[: len(functions) % 2]
+        for i in range(len(joined), len(functions), 2):
+            first, second = functions[i : i + 2]
+            joined.append(first & second if kind == "and" else first | second)
+            space.step()
+        functions = joined
+    return functions[0]
+
+
+def _composed(table: Table, inputs: list[list[Any]], ends: list[Any], space: Workspace) -> Any:
+    """Return the function that a table computes, given that of each of its output states."""
     rows = [None] * len(table.tests) + ends[::-1]
     for row in reversed(range(len(table.tests))):
         targets = table.targets[row]
         function = rows[targets[0]]
         for above, target in zip(inputs[table.tests[row]], targets[1:], strict=True):
             function = above.ite(rows[target], function)
+        space.step()
         rows[row] = function
     return rows[table.start]

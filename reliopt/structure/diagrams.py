@@ -22,6 +22,8 @@ class Diagram(NamedTuple):
     tests: Sequence[int] | Ints
     targets: Sequence[int] | Ints
     start: int
+    repeats: bool = False
+    """Whether the module holds repeated events."""
 
 
 def diagrams(logic: Logic, top: int, binary: bool = False) -> list[Diagram]:
@@ -46,6 +48,6 @@ def diagrams(logic: Logic, top: int, binary: bool = False) -> list[Diagram]:
             from reliopt.structure.bdd import Builder
 
             builder = builder or Builder(logic, leaves)
-            found.append(Diagram(node, *builder.diagram(node)))
+            found.append(Diagram(node, *builder.diagram(node), repeats=True))
         pending += found[-1].variables
     return found[::-1]

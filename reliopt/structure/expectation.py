@@ -10,21 +10,12 @@ from reliopt._arrays import Floats, Ints
 from reliopt.errors import LimitError
 from reliopt.model.gates import TOLERANCE
 from reliopt.structure.backward import conditional_program, gradient_program
-from reliopt.structure.diagrams import diagrams
-from reliopt.structure.logic import Logic
 from reliopt.structure.lowering import Lowering
-from reliopt.structure.modules import simplified
-from reliopt.structure.network import Network
+from reliopt.structure.network import network_of
 from reliopt.structure.program import Program
 from reliopt.structure.tree import Tree
 
 MAX_LEVELS = 10_000
-
-
-def network_of(logic: Logic, top: int, n_elements: int) -> Network:
-    """Return the network that computes the law of ``top``."""
-    logic, top = simplified(logic, top)
-    return Network(logic, top, diagrams(logic, top), n_elements)
 
 
 class Structure:
@@ -41,6 +32,11 @@ class Structure:
         lowering = Lowering(tree)
         top = lowering.failure(threshold)
         self._network = network_of(lowering.logic, top, tree.n_elements)
+
+    @property
+    def size(self) -> int:
+        """The branches in the tree's diagrams. The work for each time is in proportion."""
+        return len(self._network.target)
 
     def loss(self, q: Floats) -> Floats:
         """Return the loss, (n_times,)."""
@@ -63,7 +59,10 @@ class Structure:
         The shapes are (n_levels,) and (n_levels, n_times). The threshold plays no part.
         """
         program, losses, starts = self._levels
-        return 1 - losses, np.minimum(np.add.reduceat(program(self._checked(q)), starts), 1.0)
+        chances = program(self._checked(q))
+        if len(starts) < len(chances):
+            chances = np.add.reduceat(chances, starts)
+        return 1 - losses, np.minimum(chances, 1.0, out=chances)
 
     def _checked(self, q: Floats) -> Floats:
         q = np.asarray(q, dtype=float)

@@ -19,7 +19,7 @@ from reliopt.structure.outline import Outline
 from reliopt.structure.tables import SWITCH, TWO_VALUED, Levels, Table, chain, fold, truth_table
 from reliopt.structure.tree import Tree
 
-MAX_SIZE = 3_000_000
+MAX_SIZE = 5_000_000
 """The most branches and inputs that all the gates of a tree may come to."""
 _MAX_COPIES = 16
 """A weighted gate that is reached in more ways than this is expanded once, as a law."""

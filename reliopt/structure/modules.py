@@ -26,40 +26,34 @@ def simplified(logic: Logic, top: int) -> tuple[Logic, int]:
 
 
 def modules(logic: Logic, top: int) -> set[int]:
-    """Return the modules from ``top`` down. Every leaf is one."""
-    return _Visits(logic, top).modules
+    """Return the modules from ``top`` down. Every leaf is one.
 
-
-class _Visits:
-    """One walk depth first, which notes when each node and all below it are first and last met.
-
-    This is the linear-time test for modules of Dutuit and Rauzy.
+    This is the test of Dutuit and Rauzy: in a walk depth first, everything below a module is met
+    between entering the module and leaving it, and at no other time.
     """
-
-    def __init__(self, logic: Logic, top: int) -> None:
-        entered: dict[int, int] = {}
-        left: dict[int, int] = {}
-        last: dict[int, int] = {}
-        stack, clock = [top], 0
-        while stack:
-            node, clock = stack.pop(), clock + 1
-            if node < 0:
-                left[~node] = last[~node] = clock
-            elif node in entered:
-                last[node] = clock
-            else:
-                entered[node] = clock
-                stack += [~node, *logic.nodes[node].inputs[::-1]]
-        self.entered, self.left = entered, left
-        self.span: dict[int, tuple[int, int]] = {}
-        self.modules: set[int] = set()
-        for node in left:
-            spans = [self.span[used] for used in logic.nodes[node].inputs]
-            low = min([entered[node], *(span[0] for span in spans)])
-            high = max([left[node], *(span[1] for span in spans)])
-            if (low, high) == (entered[node], left[node]):
-                self.modules.add(node)
-            self.span[node] = low, max(high, last[node])
+    entered: dict[int, int] = {}
+    left: dict[int, int] = {}
+    last: dict[int, int] = {}
+    stack, clock = [top], 0
+    while stack:
+        node, clock = stack.pop(), clock + 1
+        if node < 0:
+            left[~node] = last[~node] = clock
+        elif node in entered:
+            last[node] = clock
+        else:
+            entered[node] = clock
+            stack += [~node, *logic.nodes[node].inputs]
+    found = set()
+    for node, leaving in left.items():
+        inputs = logic.nodes[node].inputs
+        earliest = min([entered[node], *(entered[used] for used in inputs)])
+        latest = max([leaving, *(last[used] for used in inputs)])
+        if (earliest, latest) == (entered[node], leaving):
+            found.add(node)
+        # From here on these two cover the node and all below it.
+        entered[node], last[node] = earliest, max(latest, last[node])
+    return found
 
 
 def _flattened(logic: Logic, top: int) -> tuple[Logic, int]:
@@ -109,31 +103,37 @@ def _grouped(logic: Logic, top: int) -> tuple[Logic, int]:
 
 def _split(logic: Logic, top: int) -> tuple[Logic, int]:
     """Make a module of each set of a gate's inputs that shares nothing with anything else."""
-    visits = _Visits(logic, top)
+    nodes, parents, independent = logic.nodes, logic.parents(top), modules(logic, top)
+    leader = {node: node for node in parents}
+
+    def part(node: int) -> int:
+        """Return the name of the piece that ``node`` is in once its module's root is taken out."""
+        while leader[node] != node:
+            leader[node] = node = leader[leader[node]]
+        return node
+
+    for node in parents.keys() - independent:
+        for used in nodes[node].inputs:
+            leader[part(used)] = part(node)
+
     new = Logic()
     image: dict[int, int] = {}
-    for node in sorted(visits.left):
-        kind, inputs, _ = logic.nodes[node]
+    for node in parents:
+        kind, inputs, _ = nodes[node]
         if kind not in _DUAL:
-            image[node] = new.like(logic.nodes[node], [image[used] for used in inputs])
+            image[node] = new.like(nodes[node], [image[used] for used in inputs])
             continue
-        clusters: list[list[int]] = []
-        ends: list[int] = []
-        for used in sorted(inputs, key=visits.span.__getitem__):
-            low, high = visits.span[used]
-            if not ends or low > ends[-1]:
-                clusters.append([])
-                ends.append(high)
-            clusters[-1].append(used)
-            ends[-1] = max(ends[-1], high)
-        apart, tied = [], set()
-        for cluster, end in zip(clusters, ends, strict=True):
-            if visits.entered[node] < visits.span[cluster[0]][0] and end < visits.left[node]:
-                apart.append(new.gate(kind, [image[used] for used in cluster]))
+        tied = []
+        pieces: dict[int, list[int]] = {}
+        for used in inputs:
+            if used in independent and len(parents[used]) == 1:
+                pieces[~used] = [image[used]]
+            elif node in independent:
+                pieces.setdefault(part(used), []).append(image[used])
             else:
-                tied.update(cluster)
+                tied.append(image[used])
+        apart = [new.gate(kind, piece) for piece in pieces.values()]
         while len(apart) > _FAN_IN:  # A balanced tree takes fewer steps than a long chain.
             apart = [new.gate(kind, apart[i : i + _FAN_IN]) for i in range(0, len(apart), _FAN_IN)]
-        rest = [image[used] for used in inputs if used in tied]
-        image[node] = new.gate(kind, [*rest, new.gate(kind, apart)])
+        image[node] = new.gate(kind, [*tied, new.gate(kind, apart)])
     return new, image[top]

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from reliopt._arrays import Ints
-from reliopt.structure.diagrams import Diagram
+from reliopt.structure.diagrams import Diagram, diagrams
 from reliopt.structure.logic import Logic
+from reliopt.structure.modules import simplified
 from reliopt.structure.program import ONE, Sums, spread
 
 END = np.iinfo(np.int32).max
@@ -33,9 +34,9 @@ class Network:
     ``mass`` is the number, in ``sums``, of the chance of reaching each point.
     """
 
-    def __init__(self, logic: Logic, top: int, diagrams: Sequence[Diagram], n_elements: int):
+    def __init__(self, logic: Logic, top: int, parts: Sequence[Diagram], n_elements: int):
         nodes = logic.nodes
-        variables = [top, *(variable for d in diagrams for variable in d.variables)]
+        variables = [top, *(variable for d in parts for variable in d.variables)]
         sizes = np.array([nodes[variable].n_states for variable in variables])
         firsts = np.cumsum(sizes) - sizes
         first = dict(zip(variables, firsts.tolist(), strict=True))
@@ -44,16 +45,16 @@ class Network:
         self.variable = np.repeat(np.arange(len(variables)), sizes)
         """The variable of each state: the top, then those of each diagram in their order."""
 
-        n_rows = np.array([len(d.tests) for d in diagrams], dtype=int)
-        widths = np.array([len(d.variables) for d in diagrams], dtype=int)
+        n_rows = np.array([len(d.tests) for d in parts], dtype=int)
+        widths = np.array([len(d.variables) for d in parts], dtype=int)
         self.diagram_sizes = n_rows
         self.first_variable = 1 + np.cumsum(widths) - widths
         self.last_variable = self.first_variable + widths - 1
-        self.own_states = np.array([first[d.node] for d in diagrams], dtype=int)
+        self.own_states = np.array([first[d.node] for d in parts], dtype=int)
         """The first state of each diagram's node."""
-        self.diagram = np.repeat(np.arange(len(diagrams)), n_rows)
+        self.diagram = np.repeat(np.arange(len(parts)), n_rows)
         """The diagram of each row."""
-        tests = _joined(d.tests for d in diagrams)
+        tests = _joined(d.tests for d in parts)
         self.tested = self.first_variable[self.diagram] + tests
         """The variable of each row."""
         self.level = np.concatenate([np.full(self.n_states, END, dtype=np.int32), tests])
@@ -68,8 +69,8 @@ class Network:
         rows = np.repeat(np.arange(len(tests)), self.degree)
         self.source = self.n_states + rows
         self.by = spread(firsts[self.tested], self.degree)
-        self.target = points(_joined(d.targets for d in diagrams), self.diagram[rows])
-        self.entry = points(_joined([[d.start for d in diagrams]]), np.arange(len(diagrams)))
+        self.target = points(_joined(d.targets for d in parts), self.diagram[rows])
+        self.entry = points(_joined([[d.start for d in parts]]), np.arange(len(parts)))
 
         elements = [v for v in variables if nodes[v].kind == "element"]
         coins = [v for v in variables if nodes[v].kind == "coin"]
@@ -79,7 +80,7 @@ class Network:
         self.up = np.array([first[v] for v in elements], dtype=int)
         self.coins = np.array([first[v] for v in coins], dtype=int)
 
-        self.sums = sums = Sums(2 * n_elements)
+        self.sums = sums = Sums(2 * n_elements, any(d.repeats for d in parts))
         self.mass = mass = sums.new(len(self.level))
         for state in (0, 1):
             mass[self.up + state] = 1 + state * n_elements + self.elements
@@ -94,3 +95,9 @@ class Network:
         spaced = np.full(self.n_elements, otherwise)
         spaced[self.elements] = values
         return spaced
+
+
+def network_of(logic: Logic, top: int, n_elements: int) -> Network:
+    """Return the network that computes the law of ``top``."""
+    logic, top = simplified(logic, top)
+    return Network(logic, top, diagrams(logic, top), n_elements)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,8 @@ ONE = 0
 _BLOCK_VALUES = 1 << 22
 """Times are taken in blocks, so that about this many numbers are held at once."""
 _MAX_BLOCK = 1024
+_WORTH_COMPILING = 100_000_000
+"""After this many products a program that may be compiled is."""
 _NARROW = 4
 """Up to this many times, one call sums a whole stage; beyond it, one for each length of sum."""
 
@@ -27,18 +31,19 @@ def spread(starts: Ints, counts: Ints) -> Ints:
 class Sums:
     """Numbered values, each a constant, an input, or a sum of products of two others.
 
-    The first ``n_inputs`` after ``ONE`` are the inputs. A sum without terms is 0.
+    The first ``n_inputs`` after ``ONE`` are the inputs. A sum without terms is 0. Programs made
+    from these sums use numpy alone, unless ``may_compile``.
     """
 
-    def __init__(self, n_inputs: int) -> None:
-        self.n_inputs = n_inputs
+    def __init__(self, n_inputs: int, may_compile: bool = False) -> None:
+        self.n_inputs, self.may_compile = n_inputs, may_compile
         self.size = 1 + n_inputs
         self.constants = [(np.array([ONE]), np.ones(1))]
         self.terms = [np.zeros((3, 0), dtype=np.int32)]
 
     def copy(self) -> Sums:
         """Return a copy that can be added to without changing this one."""
-        other = Sums(self.n_inputs)
+        other = Sums(self.n_inputs, self.may_compile)
         other.size, other.constants, other.terms = self.size, [*self.constants], [*self.terms]
         return other
 
@@ -74,9 +79,10 @@ class Program:
     def __init__(self, sums: Sums, outputs: Ints) -> None:
         total, left, right = np.concatenate(sums.terms, axis=1)
         # A sum that only copies a value is that value.
-        copies = (np.bincount(total, minlength=sums.size)[total] == 1) & (left * 1.0 * right == 0)
+        copies = (left == ONE) | (right == ONE)
+        copies[copies] = np.bincount(total, minlength=sums.size)[total[copies]] == 1
         same = np.arange(sums.size, dtype=np.int32)
-        same[total[copies]] = (left + right)[copies]
+        same[total[copies]] = np.where(left == ONE, right, left)[copies]
         while not np.array_equal(same, further := same[same]):
             same = further
         order = np.flatnonzero(~copies)
@@ -90,39 +96,60 @@ class Program:
         place = np.full(sums.size, len(given))  # After the given values comes one that is 0.
         place[given] = np.arange(len(given))
         self._constants = np.concatenate([*(values for _, values in sums.constants), [0.0]])
-        self._size = len(given) + 1
-        self._stages = []
-        for stage in stages:
-            counts = lengths[stage]
-            used = place[factors[spread(starts[stage], counts)].T]
-            runs = [(int(n), int(k)) for k, n in zip(*_runs(counts), strict=True)]
-            offsets = np.cumsum(counts) - counts
-            self._stages.append(_Stage(self._size, used[0].copy(), used[1].copy(), offsets, runs))
-            place[stage] = np.arange(self._size, self._size + len(stage))
-            self._size += len(stage)
+        order = np.concatenate([np.zeros(0, dtype=int), *stages])
+        self._size = len(given) + 1 + len(order)
+        place[order] = np.arange(len(given) + 1, self._size)
         self._outputs = place[same[outputs]]
+        lengths = lengths[order]
+        factors = factors.take(spread(starts[order], lengths), axis=0)
+        self._left, self._right = place[factors[:, 0]], place[factors[:, 1]]
+        self._ends = np.cumsum(lengths)
+        starts = self._ends - lengths
+        self._stages = []
+        for low, high in itertools.pairwise(itertools.accumulate(map(len, stages), initial=0)):
+            terms = slice(starts[low], self._ends[high - 1])
+            used = self._left[terms], self._right[terms]
+            offsets, runs = starts[low:high] - starts[low], _runs(lengths[low:high])
+            self._stages.append(_Stage(len(given) + 1 + low, *used, offsets, runs))
         widest = max((len(stage.left) for stage in self._stages), default=0)
-        self._block = min(_MAX_BLOCK, max(1, _BLOCK_VALUES // (self._size + 2 * widest)))
+        block = min(_MAX_BLOCK, _BLOCK_VALUES // (self._size + 2 * widest))
+        self._block = block if block > _NARROW else 1
+        self._until_compiled = _WORTH_COMPILING if sums.may_compile else math.inf
 
     def __call__(self, q: Floats) -> Floats:
         """Return the outputs, (n_outputs, n_times), for the inputs 1 − q and then q."""
         n_times = q.shape[1]
         if n_times > 1 and (q[:, 0] == q[:, -1]).all() and (q == q[:, :1]).all():
             return np.repeat(self(q[:, :1]), n_times, axis=1)
+        run, block = self.run, self._block
+        if n_times > _NARROW:
+            self._until_compiled -= len(self._left) * n_times
+            if self._until_compiled < 0:
+                run, block = self._run_compiled, min(32, max(4, _BLOCK_VALUES // self._size))
         outputs = np.empty((len(self._outputs), n_times))
-        block = self._block if self._block > _NARROW else 1
         for start in range(0, n_times, block):
             part = q[:, start : start + block]
-            outputs[:, start : start + block] = self.run(1 - part, part)
+            outputs[:, start : start + block] = run(1 - part, part)
         return outputs
 
-    def run(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
-        """Return the outputs in the arithmetic of the inputs' dtype: floats, truth or integers."""
+    def _given(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+        """Return room for all the values, with the inputs and the constants in place."""
         n, width = up.shape
         values = np.empty((self._size, width), dtype=up.dtype)
         values[:n], values[n : 2 * n] = up, down
         constants = self._constants.astype(int) if up.dtype == object else self._constants
         values[2 * n : 2 * n + len(constants)] = constants[:, None]
+        return values
+
+    def _run_compiled(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+        from reliopt.structure.compiled import fill
+
+        fill(values := self._given(up, down), self._left, self._right, self._ends)
+        return values[self._outputs]
+
+    def run(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+        """Return the outputs in the arithmetic of the inputs' dtype: floats, truth or integers."""
+        values, width = self._given(up, down), up.shape[1]
         for first, left, right, starts, runs in self._stages:
             products = values.take(left, axis=0)
             products *= values.take(right, axis=0)
@@ -141,10 +168,12 @@ class Program:
         return values[self._outputs]
 
 
-def _runs(ascending: Ints) -> tuple[Ints, Ints]:
+def _runs(ascending: Ints) -> list[tuple[int, int]]:
+    """Return the (count, value) of each run of equal values."""
     if ascending[0] == ascending[-1]:
-        return ascending[:1], np.array([len(ascending)])
-    return np.unique(ascending, return_counts=True)
+        return [(len(ascending), int(ascending[0]))]
+    values, counts = np.unique(ascending, return_counts=True)
+    return list(zip(counts.tolist(), values.tolist(), strict=True))
 
 
 def _stages(factors: Ints, starts: Ints, lengths: Ints, outputs: Ints) -> list[Ints]:
@@ -158,9 +187,11 @@ def _stages(factors: Ints, starts: Ints, lengths: Ints, outputs: Ints) -> list[I
     while len(ready):
         if len(stage := ready[needed[ready]]):
             stages.append(stage[np.argsort(lengths[stage], kind="stable")])
-        used = factors[spread(starts[ready], lengths[ready])]
-        needed[used[np.repeat(needed[ready], lengths[ready])]] = True
+        used = factors.take(spread(starts[ready], lengths[ready]), axis=0)
+        live = len(stage) == len(ready)
+        needed[used if live else used[np.repeat(needed[ready], lengths[ready])]] = True
         used = used.ravel()
         np.subtract.at(users, used, 1)
-        ready = np.unique(used[(users[used] == 0) & (lengths[used] > 0)])
+        freed = np.sort(used[users[used] == 0])
+        ready = freed[(np.diff(freed, prepend=-1) > 0) & (lengths[freed] > 0)]
     return stages[::-1]

@@ -15,7 +15,7 @@ from reliopt._arrays import Floats, Ints
 from reliopt.errors import LimitError
 from reliopt.model.gates import TOLERANCE
 
-MAX_BRANCHES = 1_000_000
+MAX_BRANCHES = 4_200_000
 """The most pairs of a partial result and an input's state that one gate may go through."""
 MAX_PARTIAL_RESULTS = 70_000
 """The most values that a gate's sum or product may take after any number of its inputs."""

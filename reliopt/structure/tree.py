@@ -61,3 +61,16 @@ def coherent_tree(model: Model, needed_by: str) -> Tree:
         cause = f'{needed_by} needs a coherent tree, and this is a "{model.gates[name].kind}" gate'
         raise refusal(model, cause, "gates", name)
     return tree
+
+
+def house_events(model: Model) -> dict[int, bool]:
+    """Return the elements that are constants, by number, each with whether it is down.
+
+    Their type has a probability of exactly 0 or 1, and a ``max_factor`` of 1.
+    """
+    kinds = (model.types[element.type] for element in model.elements.values())
+    return {
+        number: kind.probability == 1
+        for number, kind in enumerate(kinds)
+        if kind.probability in (0, 1) and kind.max_factor == 1
+    }

@@ -12,11 +12,11 @@ import reliopt
 def tree_model(gates, elements=None, **keys):
     """A model of these gates. Every other name is an element, down with chance 0.1."""
     used = (name for gate in gates.values() for name in gate["inputs"])
-    names = elements or dict.fromkeys(name for name in used if name not in gates)
+    elements = elements or dict.fromkeys(name for name in used if name not in gates)
     return reliopt.Model(
         mission_time=1.0,
         types={"t": {"probability": 0.1}},
-        elements=dict.fromkeys(names, "t"),
+        elements=dict.fromkeys(elements, "t"),
         gates=gates,
         **keys,
     )
@@ -24,6 +24,10 @@ def tree_model(gates, elements=None, **keys):
 
 def gate(kind, inputs, **keys):
     return {"kind": kind, "inputs": inputs.split() if isinstance(inputs, str) else inputs} | keys
+
+
+def names(n):
+    return [f"e{i}" for i in range(n)]
 
 
 def _efficiency(model, known, name):
@@ -54,3 +58,9 @@ def every_state(model):
     known = ({name: 1 - d for name, d in zip(model.elements, s, strict=True)} for s in down)
     losses = [Fraction(1 - _efficiency(model, state, model.top)) for state in known]
     return np.array(down, dtype=bool), np.array(losses, dtype=object)
+
+
+def minimal_sets(down, failed):
+    """The failed states, as tuples of elements, that no single repair leaves failed."""
+    cuts = {frozenset(np.flatnonzero(state).tolist()) for state in down[failed]}
+    return {tuple(sorted(cut)) for cut in cuts if not any(cut - {i} in cuts for i in cut)}
