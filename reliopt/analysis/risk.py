@@ -1,0 +1,224 @@
+"""``risk``: the probability of a functional failure within the mission, and what causes it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from reliopt.analysis.goal import Goal, on_engine, under_level
+from reliopt.analysis.result import Description, Result, Table, in_time, percent
+from reliopt.analysis.source import Source, open_model
+from reliopt.analysis.verb import verb
+from reliopt.errors import InputError, LimitError, choose
+from reliopt.exact.measure import ExactMeasure
+from reliopt.figure import Figure, show
+from reliopt.formats.files import PathLike
+from reliopt.model import Model
+from reliopt.model.load import failure_threshold
+from reliopt.simulation.sampling import Sampling, sampling_with, whole
+from reliopt.structure.tree import coherent_tree, house_events
+
+if TYPE_CHECKING:
+    from reliopt.simulation.rare.methods import Estimate
+
+METHODS = ("auto", "exact", "crude", "importance", "forced", "monotone", "series")
+_SETS_KEPT = 20
+_SETS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class SetShare:
+    """A minimal cut set's share of the probability, in one state of the load."""
+
+    elements: tuple[str, ...]
+    state: str | None
+    """None under a constant load."""
+    share: float
+
+
+@dataclass(frozen=True)
+class LevelShare:
+    """The share of the failures that come in one state of the load."""
+
+    state: str | None
+    level: float | None
+    share: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """The leading term, ``coefficient`` × ``epsilon`` ^ ``order``, as all failure rates shrink."""
+
+    order: int
+    epsilon: float
+    """The largest failure rate times the mission time."""
+    coefficient: Figure
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Risk(Result):
+    """The chance that the efficiency falls below the demand before the mission ends."""
+
+    verb: ClassVar[str] = "risk"
+
+    failure_probability: Figure
+    approximate: bool = False
+    """Whether the method has an error of its own, which the interval leaves out."""
+    relative_deviation: float | None = None
+    """The standard deviation of one run, over the probability."""
+    cut_sets: tuple[SetShare, ...] = ()
+    """The largest shares first. A simulated failure counts for one set; exact shares overlap."""
+    load_levels: tuple[LevelShare, ...] = ()
+    series: Series | None = None
+
+    def _records(self) -> list[dict[str, Any]]:
+        how = {key: getattr(self, key) for key in ("method", "runs", "relative_deviation")}
+        return [{"quantity": "failure probability"} | vars(self.failure_probability) | how]
+
+    def _sheets(self) -> dict[str, list[dict[str, Any]]]:
+        sets = [vars(found) | {"elements": ", ".join(found.elements)} for found in self.cut_sets]
+        more = {"cut sets": sets, "load levels": [vars(level) for level in self.load_levels]}
+        return super()._sheets() | {name: rows for name, rows in more.items() if rows}
+
+    def _describe(self) -> Description:
+        figure, changing = self.failure_probability, len(self.load_levels) > 1
+        answer = f"about {figure}" if self.approximate else str(figure)
+        if figure.value == 0 < figure.high:
+            answer = f"below {show(figure.high, 3, 'up')}: no run failed"
+        tables, remarks = [], []
+        if self.cut_sets:
+            rows = [
+                (", ".join(s.elements) or "(none)", *[str(s.state)] * changing, percent(s.share))
+                for s in self.cut_sets[:_SETS_SHOWN]
+            ]
+            caption = "Sets can fail together, so shares overlap." * (self.method == "exact")
+            headers = ("elements down", *["load"] * changing, "share")
+            tables.append(Table("Cut sets that contribute most", headers, rows, caption))
+        if changing:
+            rows = [
+                (str(s.state), show(s.level or 0.0), percent(s.share)) for s in self.load_levels
+            ]
+            tables.append(Table("Load at the failure", ("state", "demand", "share"), rows))
+        if term := self.series:
+            remarks.append(
+                f"The leading term is {term.coefficient} × ε^{term.order}, where ε ="
+                f" {show(term.epsilon)} is the largest failure rate times the mission time."
+            )
+        if self.relative_deviation is not None:
+            remarks.append(f"The relative deviation per run is {show(self.relative_deviation, 3)}.")
+        mission = in_time(self.model, show(self.model.mission_time, 12))
+        return Description(
+            f"The probability of a functional failure within {mission} is {answer}.",
+            tables,
+            remarks,
+        )
+
+
+def _exact(model: Model, measure: ExactMeasure) -> Risk:
+    from reliopt.structure.cutsets import CutSets
+
+    figure = measure.read(np.zeros(len(model.types))).figure
+    level = model.load.first_level if model.load else None
+    result = Risk(model=model, method="exact", failure_probability=figure)
+    if figure.value == 0:
+        return result
+    kinds = (model.types[element.type] for element in model.elements.values())
+    chances = np.array([kind.failed_by(model.mission_time, 1.0) for kind in kinds])
+    try:
+        found = CutSets(measure.tree, failure_threshold(level), house_events(model))
+        likeliest = found.likeliest(chances, _SETS_KEPT)
+    except LimitError as error:
+        return dataclasses.replace(result, warnings=(f"no cut sets are listed: {error}",))
+    sets = tuple(
+        SetShare(tuple(measure.tree.names[i] for i in members), None, min(share, 1.0))
+        for members in likeliest
+        if (share := math.prod(chances[list(members)].tolist()) / figure.value) > 0
+    )
+    return dataclasses.replace(result, cut_sets=sets, load_levels=(LevelShare(None, level, 1.0),))
+
+
+def _shares(model: Model, estimate: Estimate) -> dict[str, Any]:
+    from reliopt.simulation.system import load_states
+
+    load, names = model.load, list(model.elements)
+    demands: list[tuple[str | None, float | None]] = [(None, load.level if load else None)]
+    if load and load.levels:
+        demands = [(state, load.levels[state]) for state in load_states(load)]
+    sets = (
+        SetShare(tuple(names[i] for i in members), demands[state][0], share)
+        for state, members, share in estimate.sets[:_SETS_KEPT]
+    )
+    levels = (LevelShare(*at, share) for at, share in zip(demands, estimate.levels, strict=False))
+    return {"cut_sets": tuple(sets), "load_levels": tuple(levels)}
+
+
+def _simulated(model: Model, method: str, d: int | None, sampling: Sampling) -> Risk:
+    from reliopt.simulation.rare.methods import estimate_risk
+
+    estimate = estimate_risk(model, method, d, sampling)
+    figure, deviation = estimate.figure, None
+    if figure.value > 0 and figure.std_error is not None and estimate.runs > 1:
+        deviation = figure.std_error * math.sqrt(estimate.runs) / figure.value
+    return Risk(
+        model=model,
+        method=estimate.method,
+        reason=estimate.reason,
+        seed=sampling.seed,
+        runs=estimate.runs,
+        confidence=sampling.confidence,
+        warnings=estimate.warnings,
+        failure_probability=figure,
+        approximate=method == "series" or d is not None,
+        relative_deviation=deviation,
+        series=Series(*estimate.term) if estimate.term else None,
+        **_shares(model, estimate),
+    )
+
+
+@verb
+def risk(
+    model: Source,
+    *,
+    level: float | None = None,
+    method: str = "auto",
+    d: int | None = None,
+    mission_time: float | None = None,
+    top: str | None = None,
+    runs: int | None = None,
+    precision: float | None = None,
+    confidence: float = 0.99,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    report: PathLike | None = None,
+) -> Risk:
+    """Return the probability of a functional failure within the mission.
+
+    ``level`` is a constant demand in place of the model's load. ``method`` is auto, exact, crude,
+    importance, forced, monotone or series. With ``d``, forced transitions take each residual life
+    as uniform within each of d parts of the mission, which is an approximation.
+    """
+    choose("method", method, METHODS)
+    if d is not None and not whole(d, 1):
+        raise InputError(f"d must be a whole number from 1 up, not {d}")
+    if d is not None and method != "forced":
+        raise InputError(f'd is for the method "forced", not for "{method}"')
+    opened = under_level(open_model(model, mission_time, top), level)
+    coherent_tree(opened, "the probability of failure")
+    with sampling_with(runs, precision, confidence, seed, jobs, scheduler) as sampling:
+        if method not in ("auto", "exact"):
+            return _simulated(opened, method, d, sampling)
+        chosen: list[str] = []
+
+        def simulated() -> Risk:
+            result = _simulated(opened, method, d, sampling)
+            chosen.append(result.reason)
+            return result
+
+        result = on_engine(opened, Goal(risk=True), method, lambda m: _exact(opened, m), simulated)
+        return dataclasses.replace(result, reason=", and ".join([result.reason, *chosen]))

@@ -1,0 +1,188 @@
+"""The law of the time to first functional failure: computed, or read from a sample."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from reliopt._arrays import Floats
+from reliopt.analysis.fits import Histogram, Observed, cells_for
+from reliopt.figure import Figure, bounded
+from reliopt.model import Model
+from reliopt.structure.expectation import Structure
+
+B_LIVES = (1, 5, 10, 50, 90)
+"""The percentages of systems whose time of failure is reported."""
+_POINTS = 201
+_SHOWN = 0.995
+"""The share of the failures that the curve and the histogram span."""
+_EXACT_CELLS = 400
+_FAINT = (1e-10, 1e-12)
+"""Survival is known to 1e-16 or so. Beyond these two chances the tail is extrapolated."""
+_LOG_RANGE = (-575.0, 575.0)
+
+
+@dataclass(frozen=True)
+class SurvivalCurve:
+    """The chance of no functional failure by each time, within ``low`` and ``high``."""
+
+    time: Floats
+    survival: Floats
+    low: Floats
+    high: Floats
+    density: Floats
+    """From a sample, that of the histogram's cell."""
+
+
+@dataclass(frozen=True)
+class LifeLaw:
+    """All that is reported of a lifetime. ``observed`` is None where no law can be fitted."""
+
+    mean: Figure
+    quantiles: dict[str, Figure]
+    curve: SurvivalCurve
+    histogram: Histogram
+    observed: Observed | None
+    at_start: float
+    """The chance of having failed at time 0."""
+    never: float
+    """The chance of never failing; from a sample, the share that outlasted the simulation."""
+
+
+class _Exact:
+    def __init__(self, model: Model, structure: Structure) -> None:
+        self.structure = structure
+        self.kinds = list(model.types.values())
+        number = {name: j for j, name in enumerate(model.types)}
+        self.type_of = [number[element.type] for element in model.elements.values()]
+
+    def _down(self, times: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.array([kind.failed_by(times, 1.0) for kind in self.kinds])[self.type_of]
+
+    def failed(self, times: Floats) -> Floats:
+        return self.structure.loss(self._down(times))
+
+    def density(self, times: Floats) -> Floats:
+        slopes = np.zeros((len(self.kinds), len(times)))
+        for j, kind in enumerate(self.kinds):
+            if kind.life:
+                slopes[j] = (1 - kind.initial_failure) * kind.life.standard.slope(times * kind.c)
+        importance = self.structure.loss_and_gradient(self._down(times))[1]
+        return np.sum(importance * slopes[self.type_of], axis=0) / times
+
+    def bracket(self, shares: Floats) -> tuple[Floats, Floats]:
+        """Return times just before and after each share has failed; 0 or infinite at the ends."""
+        low, high = (np.full(len(shares), end) for end in _LOG_RANGE)
+        for _ in range(52):
+            middle = (low + high) / 2
+            reached = self.failed(np.exp(middle)) >= shares
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        at_once, never = low == _LOG_RANGE[0], high == _LOG_RANGE[1]
+        before, after = (np.select([at_once, never], [0, np.inf], np.exp(t)) for t in (low, high))
+        return before, after
+
+    def mean(self, at_start: float) -> Figure:
+        """Integrate survival over ln(time), halving each panel until two rules agree."""
+        alive = 1 - at_start
+        shares = np.r_[at_start + alive * np.linspace(0, 1, 33)[1:-1], 1 - np.array(_FAINT)]
+        *body, faint, end = self.bracket(shares)[1]
+        if end == 0:
+            return bounded(0.0, 0.0)
+        power = math.log(_FAINT[0] / _FAINT[1]) / math.log(end / faint) if end > faint > 0 else 1e9
+        if end == math.inf or power < 1.001:
+            return Figure(math.inf, math.inf if end == math.inf else float(body[0]) / 2, math.inf)
+        first = 1e-14 * min(t for t in (*body, end) if t > 0)
+        kinks = [x / k.c for k in self.kinds if k.life for x in k.life.standard.support]
+        knots = np.unique(np.log(np.clip([first, *body, faint, end, *kinks], first, end)))
+        left, width = knots[:-1], np.diff(knots)
+        total, error = first * alive, first + 1e-15 * end
+        for depth in range(20):
+            coarse, fine = (self._panels(left, width, order) for order in (6, 11))
+            gap = np.abs(fine - coarse)
+            rough = gap > 1e-11 * (total + fine.sum()) + 1e-15 * np.exp(left + width) * width
+            rough &= depth < 19 and len(left) < 5_000
+            total, error = total + fine[~rough].sum(), error + gap[~rough].sum()
+            if not rough.any():
+                break
+            left, width = (
+                np.r_[left[rough], (left + width / 2)[rough]],
+                np.tile(width[rough] / 2, 2),
+            )
+        tail = _FAINT[1] * end / (power - 1)
+        return bounded(total + tail, error + tail, least=0.0)
+
+    def _panels(self, left: Floats, width: Floats, order: int) -> Floats:
+        points, weights = np.polynomial.legendre.leggauss(order)
+        times = np.exp(left[:, None] + width[:, None] * (points + 1) / 2)
+        alive = 1 - self.failed(times.ravel()).reshape(times.shape)
+        return (alive * times) @ weights * width / 2
+
+
+def exact_law(model: Model, structure: Structure, bins: int) -> LifeLaw:
+    """Return the law for independent elements that are never repaired, under a constant load."""
+    system = _Exact(model, structure)
+    at_start, at_last = system.failed(np.array([0.0, math.exp(_LOG_RANGE[1])])).tolist()
+    span = np.array([1e-15 + at_start, at_start + _SHOWN * (at_last - at_start)])
+    least, end = system.bracket(span)[1]
+    end = end if 0 < end < math.inf else model.mission_time
+    times, edges = np.linspace(0, end, _POINTS), np.linspace(0, end, bins + 1)
+    survival = 1 - system.failed(times)
+    # The density may be infinite at 0, so its first point is taken a little later.
+    density = system.density(np.maximum(times, times[1] / 2))
+    histogram = Histogram(edges, np.diff(system.failed(edges)) / np.diff(edges))
+    ends = zip(B_LIVES, *system.bracket(np.array(B_LIVES) / 100), strict=True)
+    quantiles = {
+        f"b{b}": Figure(float(high), float(low) * (1 - 1e-12), float(high) * (1 + 1e-12))
+        for b, low, high in ends
+    }
+    never = 1 - at_last if 1 - at_last > _FAINT[1] else 0.0
+    observed = None
+    if max(at_start, never) < 1 / _EXACT_CELLS:
+        shares = np.arange(1, _EXACT_CELLS) / _EXACT_CELLS
+        observed = Observed(histogram, system.bracket(shares)[1], shares, float(least), 0)
+    curve = SurvivalCurve(times, survival, survival, survival, density)
+    return LifeLaw(system.mean(at_start), quantiles, curve, histogram, observed, at_start, never)
+
+
+def _quantile(ordered: Floats, share: float, confidence: float, limit: float) -> Figure:
+    """Return a quantile between two order statistics, which holds for any law."""
+    n, tail = len(ordered), (1 - confidence) / 2
+    low, high = stats.binom.ppf([tail, 1 - tail], n, share).astype(int)
+    padded = np.r_[0.0, ordered, math.inf]
+    value, above = padded[math.ceil(share * n)], padded[high + 1]
+    return Figure(float(value), float(padded[low]), float(above) if above < limit else math.inf)
+
+
+def sampled_law(lives: Floats, limit: float, mean: Figure, confidence: float, bins: int) -> LifeLaw:
+    """Return the law of a sample in which a life of ``limit`` had not yet ended."""
+    ordered, n = np.sort(lives), len(lives)
+    over = ordered[ordered < limit]
+
+    def failed(times: Floats) -> Floats:
+        return np.searchsorted(over, times, side="right").astype(float)
+
+    end = float(np.quantile(over, _SHOWN) if len(over) else 0.0) or limit
+    times, edges = np.linspace(0, end, _POINTS), np.linspace(0, end, bins + 1)
+    histogram = Histogram(edges, np.diff(failed(edges)) / n / np.diff(edges))
+    alive, tail = n - failed(times), (1 - confidence) / 2
+    low = np.where(alive > 0, special.betaincinv(np.maximum(alive, 1), n - alive + 1, tail), 0.0)
+    high = np.where(alive < n, special.betainccinv(alive + 1, np.maximum(n - alive, 1), tail), 1.0)
+    density = histogram.density[np.minimum((times / end * bins).astype(int), bins - 1)]
+    cells = max(cells_for(n, bins), 1)
+    inner = np.unique(ordered[np.arange(1, cells) * n // cells - 1])
+    observed = None
+    if len(inner) and inner[0] > 0 and inner[-1] < limit:
+        observed = Observed(histogram, inner, failed(inner) / n, float(ordered[0]), n)
+    return LifeLaw(
+        mean if len(over) == n else Figure(mean.value, mean.low, math.inf, mean.std_error),
+        {f"b{b}": _quantile(ordered, b / 100, confidence, limit) for b in B_LIVES},
+        SurvivalCurve(times, alive / n, low, high, density),
+        histogram,
+        observed,
+        float(np.mean(ordered == 0)),
+        1 - len(over) / n,
+    )

@@ -1,0 +1,1 @@
+"""Functional failures by simulation, however rare they are."""
