@@ -16,7 +16,8 @@ from oxidd.zbdd import ZBDDManager
 from reliopt._arrays import Floats
 from reliopt.errors import InputError, LimitError
 from reliopt.structure.diagrams import Diagram, diagrams
-from reliopt.structure.lowering import Lowering
+from reliopt.structure.logic import Logic
+from reliopt.structure.lowering import Lowering, lowered
 from reliopt.structure.modules import simplified
 from reliopt.structure.native import Rows, Workspace, rows_of, with_stack
 from reliopt.structure.tree import Tree
@@ -26,8 +27,8 @@ BUDGETS = (10_000, 1_000_000, 20_000_000)
 MAX_LISTED = 100_000
 MAX_MEMBERS = 20_000_000
 """The most members that all the sets of one listing may have together."""
-_NONE, _EMPTY = ~0, ~1
-"""The family without sets, and the family of the empty set alone."""
+_EMPTY = ~1
+"""The family of the empty set alone; ~0 is the family without sets."""
 _IMPOSSIBLE = 1e4
 """Stands for −ln 0, so that sets which cannot occur still come in a useful order."""
 
@@ -45,13 +46,7 @@ class CutSets:
         if name := tree.incoherent_gate:
             raise InputError(f'minimal cut sets need a coherent tree, and "{name}" is not coherent')
         self._n_elements = tree.n_elements
-        lowering = Lowering(tree, constants)
-        logic, top = simplified(lowering.logic, lowering.failure(threshold))
-        # A diagram above the top makes an element or a constant there like any other.
-        if logic.nodes[top].kind == "constant":
-            found = [Diagram(-1, [], [], [], ~top)]
-        else:
-            found = [Diagram(-1, [top], [0], [~0, ~1], 0), *diagrams(logic, top, binary=True)[::-1]]
+        logic, found = lowered(tree, functools.partial(_diagrams, threshold), constants)
         width = max(len(diagram.variables) for diagram in found)
         level, targets, roots = with_stack(width, functools.partial(_minimal, found))
 
@@ -131,6 +126,15 @@ class CutSets:
                 turns = heapq.nsmallest(wanted, turns)
                 cutoff = turns[-1][0]
         return found
+
+
+def _diagrams(threshold: float, lowering: Lowering) -> tuple[Logic, list[Diagram]]:
+    """Return the graph and its diagrams from the top down, led by one of the node −1."""
+    logic, top = simplified(lowering.logic, lowering.failure(threshold))
+    # A diagram above the top makes an element or a constant there like any other.
+    if logic.nodes[top].kind == "constant":
+        return logic, [Diagram(-1, [], [], [], ~top)]
+    return logic, [Diagram(-1, [top], [0], [~0, ~1], 0), *diagrams(logic, top, binary=True)[::-1]]
 
 
 def _minimal(found: Sequence[Diagram]) -> Rows:

@@ -11,7 +11,7 @@ from reliopt.errors import LimitError
 from reliopt.model.gates import TOLERANCE
 from reliopt.structure.backward import conditional_program, gradient_program
 from reliopt.structure.lowering import Lowering
-from reliopt.structure.network import network_of
+from reliopt.structure.network import failure_network, network_of
 from reliopt.structure.program import Program
 from reliopt.structure.tree import Tree
 
@@ -29,9 +29,7 @@ class Structure:
     def __init__(self, tree: Tree, threshold: float | None = None) -> None:
         self.tree = tree
         self.threshold = threshold
-        lowering = Lowering(tree)
-        top = lowering.failure(threshold)
-        self._network = network_of(lowering.logic, top, tree.n_elements)
+        self._network = failure_network(tree, threshold)
 
     @property
     def size(self) -> int:

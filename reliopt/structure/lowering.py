@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Generator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from reliopt.errors import Fault, LimitError
 from reliopt.model.gates import TOLERANCE
@@ -23,9 +23,13 @@ MAX_SIZE = 5_000_000
 """The most branches and inputs that all the gates of a tree may come to."""
 _MAX_COPIES = 16
 """A weighted gate that is reached in more ways than this is expanded once, as a law."""
+_MAX_EXHAUSTED = 20
+_STATES_PER_BRANCH = 256
+"""An input is worked out in this many states for about the cost of one branch."""
 _FAN_IN = 8
 _MARGIN = 1e-13
 
+T = TypeVar("T")
 Question = tuple[Any, ...]
 Steps = Generator[Question, Any, Any]
 
@@ -44,12 +48,15 @@ def _two_valued(node: int) -> Law:
 class Lowering:
     """Answers questions about the top of a tree with nodes of ``logic``.
 
-    ``constants`` maps an element to whether it is always down or always up.
+    ``constants`` maps an element to whether it is always down or always up. With ``exhaustive``,
+    ``failure`` tabulates the top for every state of the elements.
     """
 
-    def __init__(self, tree: Tree, constants: Mapping[int, bool] | None = None) -> None:
+    def __init__(
+        self, tree: Tree, constants: Mapping[int, bool] | None = None, exhaustive: bool = False
+    ) -> None:
         self.logic = Logic()
-        self._tree = tree
+        self._tree, self._exhaustive = tree, exhaustive
         self._fold = functools.cache(fold)
         self._size = 0
         self._answers: dict[Question, Any] = {}
@@ -75,6 +82,8 @@ class Lowering:
         With None, the chance that it fails is the top's mean loss.
         """
         top = self._tree.top
+        if self._exhaustive:
+            return self._drawn(self._enumerated(top, self._tree.used_elements, threshold))
         return self._answer(("mean", top) if threshold is None else ("above", top, threshold))
 
     def law(self) -> Law:
@@ -149,8 +158,10 @@ class Lowering:
         inputs = {i: self._binary[i] for i in elements}
         fixed = {i: float(used) for i, used in inputs.items() if used in (FALSE, TRUE)}
         free = [i for i in elements if i not in fixed]
-        losses, work = self._outline.every_loss(node, free, fixed)
-        self._charge(work, node)
+        gates, n_states = self._outline.gates_below(node), 1 << len(free)
+        n_inputs = sum(len(self._inputs[gate]) for gate in gates)
+        self._charge(n_states + n_inputs * (1 + n_states // _STATES_PER_BRANCH), node)
+        losses = self._outline.every_loss(gates, free, fixed)
         losses = losses if threshold is None else (losses > threshold) * 1.0
         return self._tabled(node, *truth_table(losses), [inputs[i] for i in free])
 
@@ -230,3 +241,15 @@ class Lowering:
             inputs += [self.logic.coin(1 - loss, loss)] if 0 < loss < 1 else []
         rows = (tuple(targets), *[(~0, ~1)] * (len(inputs) - 1))
         return self.logic.table(Table(tuple(range(len(inputs))), rows), inputs)
+
+
+def lowered(
+    tree: Tree, task: Callable[[Lowering], T], constants: Mapping[int, bool] | None = None
+) -> T:
+    """Return the task's result; past a limit, a tree of few elements is tried state by state."""
+    try:
+        return task(Lowering(tree, constants))
+    except LimitError:
+        if len(tree.used_elements) > _MAX_EXHAUSTED:
+            raise
+    return task(Lowering(tree, constants, exhaustive=True))

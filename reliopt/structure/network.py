@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from reliopt._arrays import Ints
 from reliopt.structure.diagrams import Diagram, diagrams
 from reliopt.structure.logic import Logic
+from reliopt.structure.lowering import Lowering, lowered
 from reliopt.structure.modules import simplified
 from reliopt.structure.program import ONE, Sums, spread
+from reliopt.structure.tree import Tree
 
 END = np.iinfo(np.int32).max
 """The level of a state, which is below that of every row."""
@@ -101,3 +103,14 @@ def network_of(logic: Logic, top: int, n_elements: int) -> Network:
     """Return the network that computes the law of ``top``."""
     logic, top = simplified(logic, top)
     return Network(logic, top, diagrams(logic, top), n_elements)
+
+
+def failure_network(
+    tree: Tree, threshold: float | None, constants: Mapping[int, bool] | None = None
+) -> Network:
+    """Return the network of ``Lowering.failure``: point 1 is the failed state of its top."""
+
+    def network(lowering: Lowering) -> Network:
+        return network_of(lowering.logic, lowering.failure(threshold), tree.n_elements)
+
+    return lowered(tree, network, constants)

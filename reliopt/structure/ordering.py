@@ -59,8 +59,14 @@ class Module:
                 if node != self._root and node in self._leaves:
                     variables.append(node)
                 else:
-                    stack += [~node, *sorted(self._nodes[node].inputs, key=key)[::-1]]
+                    stack += [~node, *self._ranked(self._nodes[node], key)[::-1]]
         return variables, gates
+
+    def _ranked(self, gate: Node, key: Callable[[int], Any]) -> Sequence[int]:
+        # Coins tested out of a table's own order would all have to be remembered.
+        if gate.kind == "table" and any(self._nodes[used].kind == "coin" for used in gate.inputs):
+            return gate.inputs
+        return sorted(gate.inputs, key=key)
 
     def _pulled(self, order: list[int]) -> list[int]:
         """Return ``order`` after drawing each gate and its inputs together, again and again.

@@ -14,7 +14,8 @@ from reliopt.model.gates import TOLERANCE
 from reliopt.structure.tables import Rule
 from reliopt.structure.tree import Tree
 
-_FEW_ELEMENTS = 16
+_FEW_ELEMENTS = 14
+_AT_ONCE = 1 << 22
 
 
 def _rule(gate: Gate) -> Rule:
@@ -60,29 +61,32 @@ class Outline:
         below = self._below[node]
         return sorted(below) if below and self._combinations[node] > 2 ** len(below) else []
 
-    def every_loss(
-        self, node: int, free: Sequence[int], fixed: Mapping[int, float]
-    ) -> tuple[Floats, int]:
-        """Return a gate's loss in all 2ⁿ states of the ``free`` elements, and the work it took.
-
-        The first element is the highest bit of a state's position. Work is counted in branches.
-        """
-        states = np.arange(1 << len(free))
-        losses = {i: np.full(len(states), loss) for i, loss in fixed.items()}
-        losses |= {i: (states >> bit & 1) * 1.0 for bit, i in enumerate(reversed(free))}
-        last_user, pending = {node: node}, [node]
+    def gates_below(self, node: int) -> list[int]:
+        """Return the gates from ``node`` down, each after its inputs."""
+        found, pending = {node}, [node]
         while pending:
-            for _, used in self.inputs.get(gate := pending.pop(), ()):
-                pending += [] if used in last_user else [used]
-                last_user[used] = max(gate, last_user.get(used, gate))
-        gates = sorted(gate for gate in last_user if gate in self.rules)
-        for gate in gates:
-            rule, inputs = self.rules[gate], self.inputs[gate]
-            terms = (rule.term(weight, losses[used]) for weight, used in inputs)
-            losses[gate] = rule.finish(functools.reduce(rule.combine, terms))
-            for used in {used for _, used in inputs if last_user[used] == gate}:
-                del losses[used]
-        return losses[node], len(states) + len(gates) * (1 + len(states) // 256)
+            new = {used for _, used in self.inputs[pending.pop()] if used in self.rules} - found
+            found |= new
+            pending += new
+        return sorted(found)
+
+    def every_loss(
+        self, gates: Sequence[int], free: Sequence[int], fixed: Mapping[int, float]
+    ) -> Floats:
+        """Return the loss of the last of ``gates`` in all 2ⁿ states of the ``free`` elements.
+
+        The first element is the highest bit of a state's position.
+        """
+        n_states, parts = 1 << len(free), []
+        for states in np.array_split(np.arange(n_states), 1 + n_states * len(gates) // _AT_ONCE):
+            losses = {i: np.full(len(states), loss) for i, loss in fixed.items()}
+            losses |= {i: (states >> bit & 1) * 1.0 for bit, i in enumerate(reversed(free))}
+            for gate in gates:
+                rule = self.rules[gate]
+                terms = (rule.term(weight, losses[used]) for weight, used in self.inputs[gate])
+                losses[gate] = rule.finish(functools.reduce(rule.combine, terms))
+            parts.append(losses[gates[-1]])
+        return np.concatenate(parts)
 
     def _gap(self, node: int) -> tuple[float, float]:
         rule = self.rules[node]

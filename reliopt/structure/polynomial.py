@@ -7,8 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from reliopt.errors import LimitError
-from reliopt.structure.lowering import Lowering
-from reliopt.structure.network import network_of
+from reliopt.structure.network import failure_network
 from reliopt.structure.program import Program
 from reliopt.structure.tree import Tree
 
@@ -24,12 +23,10 @@ def failure_polynomial(
 
     ``constants`` maps an element to whether it is always down or always up.
     """
-    lowering = Lowering(tree, constants)
-    top = lowering.failure(threshold)
-    degree = sum(lowering.logic.nodes[n].kind == "element" for n in lowering.logic.parents(top))
+    net = failure_network(tree, threshold, constants)
+    degree = len(net.elements)
     if degree > MAX_DEGREE:
         raise LimitError(f"a polynomial of {degree:,} elements is past the limit of {MAX_DEGREE}")
-    net = network_of(lowering.logic, top, tree.n_elements)
     if len(net.target) * degree**2 > MAX_SIZE:
         raise LimitError(
             f"a polynomial of {degree:,} elements on a diagram of {len(net.target):,} branches is "

@@ -71,6 +71,17 @@ def test_shared_weighted_gates_match_without_the_shortcut_for_few_elements(seed,
     assert_matches_brute_force(random_static_model(seed, n_gates=4, coherent=seed % 2), seed)
 
 
+def test_a_small_tree_past_a_limit_is_taken_state_by_state(monkeypatch):
+    monkeypatch.setattr(bdd, "MAX_WORK", 0)
+    for seed in range(4):
+        model = random_static_model(seed)
+        q = awkward_chances(np.random.default_rng(seed), 7)
+        down, losses = every_state(model)
+        for threshold, value in ((None, losses), (0.501, losses > 0.501)):
+            loss = Structure(Tree.of(model), threshold).loss(q)
+            np.testing.assert_allclose(loss, value.astype(float) @ chances(down, q), rtol=1e-12)
+
+
 HALVES = [0.5, 0.5]
 ODD_TREES = {
     "input listed twice": {
