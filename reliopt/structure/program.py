@@ -15,7 +15,9 @@ ONE = 0
 """The value that is 1 in every program."""
 _BLOCK_VALUES = 1 << 22
 """Times are taken in blocks, so that about this many numbers are held at once."""
-_MAX_BLOCK = 1024
+_MAX_VALUES = 1 << 25
+"""A large program may hold this many, since a narrow block wastes time on finding its rows."""
+_WIDE, _MAX_BLOCK = 32, 1024
 _WORTH_COMPILING = 100_000_000
 """After this many products a program that may be compiled is."""
 _NARROW = 4
@@ -112,7 +114,8 @@ class Program:
             offsets, runs = starts[low:high] - starts[low], _runs(lengths[low:high])
             self._stages.append(_Stage(len(given) + 1 + low, *used, offsets, runs))
         widest = max((len(stage.left) for stage in self._stages), default=0)
-        block = min(_MAX_BLOCK, _BLOCK_VALUES // (self._size + 2 * widest))
+        held = self._size + 2 * widest
+        block = min(_MAX_BLOCK, max(_WIDE, _BLOCK_VALUES // held), _MAX_VALUES // held)
         self._block = block if block > _NARROW else 1
         self._until_compiled = _WORTH_COMPILING if sums.may_compile else math.inf
 
@@ -121,35 +124,41 @@ class Program:
         n_times = q.shape[1]
         if n_times > 1 and (q[:, 0] == q[:, -1]).all() and (q == q[:, :1]).all():
             return np.repeat(self(q[:, :1]), n_times, axis=1)
-        run, block = self.run, self._block
+        fill, block = self._fill, self._block
         if n_times > _NARROW:
             self._until_compiled -= len(self._left) * n_times
             if self._until_compiled < 0:
-                run, block = self._run_compiled, min(32, max(4, _BLOCK_VALUES // self._size))
+                fill, block = self._fill_compiled, min(_WIDE, max(_NARROW, block))
         outputs = np.empty((len(self._outputs), n_times))
+        room = np.empty(self._size * min(block, n_times))
         for start in range(0, n_times, block):
             part = q[:, start : start + block]
-            outputs[:, start : start + block] = run(1 - part, part)
+            values = room[: self._size * part.shape[1]].reshape(self._size, -1)
+            fill(self._given(values, 1 - part, part))
+            outputs[:, start : start + block] = values[self._outputs]
         return outputs
 
-    def _given(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
-        """Return room for all the values, with the inputs and the constants in place."""
-        n, width = up.shape
-        values = np.empty((self._size, width), dtype=up.dtype)
+    def run(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+        """Return the outputs in the arithmetic of the inputs' dtype, such as truth or integers."""
+        values = np.empty((self._size, up.shape[1]), dtype=up.dtype)
+        self._fill(self._given(values, up, down))
+        return values[self._outputs]
+
+    def _given(self, values: NDArray[Any], up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+        """Return ``values``, (n_values, n_times), with the inputs and the constants in place."""
+        n = len(up)
         values[:n], values[n : 2 * n] = up, down
         constants = self._constants.astype(int) if up.dtype == object else self._constants
         values[2 * n : 2 * n + len(constants)] = constants[:, None]
         return values
 
-    def _run_compiled(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
+    def _fill_compiled(self, values: NDArray[Any]) -> None:
         from reliopt.structure.compiled import fill
 
-        fill(values := self._given(up, down), self._left, self._right, self._ends)
-        return values[self._outputs]
+        fill(values, self._left, self._right, self._ends)
 
-    def run(self, up: NDArray[Any], down: NDArray[Any]) -> NDArray[Any]:
-        """Return the outputs in the arithmetic of the inputs' dtype: floats, truth or integers."""
-        values, width = self._given(up, down), up.shape[1]
+    def _fill(self, values: NDArray[Any]) -> None:
+        width = values.shape[1]
         for first, left, right, starts, runs in self._stages:
             products = values.take(left, axis=0)
             products *= values.take(right, axis=0)
@@ -165,7 +174,6 @@ class Program:
                     np.add(part[::2], part[1::2], out=out)
                 else:
                     np.add.reduce(part.reshape(count, length, width), axis=1, out=out)
-        return values[self._outputs]
 
 
 def _runs(ascending: Ints) -> list[tuple[int, int]]:
