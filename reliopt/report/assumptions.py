@@ -1,0 +1,196 @@
+"""What a result takes for granted about its model, and only that."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from reliopt.analysis.compare import Comparison
+from reliopt.analysis.result import Result, Table, in_time
+from reliopt.figure import show
+from reliopt.model import Criterion, ElementType, Inspection, Law, Model
+from reliopt.model.references import listed
+from reliopt.model.system import dependency, inspection_of
+from reliopt.optimize.costs import DEFAULT_NAME
+
+_MOST_TYPES = 30
+_MOST_GROUPS = 6
+_DIGITS = 6
+
+_FORMS = {
+    "linear": "the sum over the types of weight ÷ c",
+    "power": "the sum over the types of today's price × factor^exponent",
+    "mettas": "the sum over the types of exp((1 − f)(R − R today) ÷ (R max − R)), where R is the"
+    " reliability at the end of the mission and f the feasibility",
+    "catalogue": "the sum of the prices of the offers that are chosen",
+}
+
+
+def _law(law: Law) -> str:
+    if isinstance(law.dist, str):
+        name = law.dist
+    else:
+        given = [*map(str, law.dist.args), *(f"{k}={v}" for k, v in law.dist.kwds.items())]
+        name = f"scipy.stats.{law.dist.dist.name}({', '.join(given)})"
+    stated = {key: getattr(law, key) for key in ("shape", "scale", "rate", "mean")}
+    stated["shift"] = law.shift or None
+    return ", ".join(
+        [name, *(f"{k} {show(v, _DIGITS)}" for k, v in stated.items() if v is not None)]
+    )
+
+
+def _life(kind: ElementType) -> str:
+    if kind.life is None:
+        return f"down with probability {show(kind.probability or 0.0, _DIGITS)}"
+    start = f"; down at 0 with probability {show(kind.initial_failure, _DIGITS)}"
+    return _law(kind.life) + start * bool(kind.initial_failure)
+
+
+def _schedule(inspections: Sequence[Inspection | None]) -> str:
+    texts = dict.fromkeys(
+        "none"
+        if i is None
+        else f"every {show(i.period, _DIGITS)}"
+        + f" from {show(i.first_time, _DIGITS)}" * (i.first_time != i.period)
+        for i in inspections
+    )
+    return "; ".join(list(texts)[:3]) + "; and more" * (len(texts) > 3)
+
+
+def _searched(result: Result) -> bool:
+    return result.verb in ("require", "compare", "frontier")
+
+
+def type_table(result: Result) -> Table:
+    """Return today's laws of the types; with their bounds, where those played a part."""
+    model = result.model
+    counts = Counter(element.type for element in model.elements.values())
+    inspections = defaultdict(list)
+    for name, element in model.elements.items():
+        inspections[element.type].append(inspection_of(model, name))
+    repaired = any(kind.repair for kind in model.types.values())
+    inspected = any(map(any, inspections.values()))
+    # In a long list, the types that the result changes, or ranks highest, come first.
+    names = list(model.types)
+    if len(names) > _MOST_TYPES and (own := getattr(result, "types", None)):
+        names = sorted(own, key=lambda name: getattr(own[name], "factor", 1) == 1)
+    rows = []
+    for name in names[:_MOST_TYPES]:
+        kind = model.types[name]
+        low, high = (show(bound, _DIGITS) for bound in kind.bounds)
+        rows.append([
+            name,
+            f"{counts[name]:,}",
+            _life(kind),
+            *[_law(kind.repair) if kind.repair else "never"] * repaired,
+            *[_schedule(inspections[name])] * inspected,
+            *[f"pinned at {low}" if kind.pinned else f"{low} to {high}"] * _searched(result),
+        ])  # fmt: skip
+    headers = ["type", "elements", "life today", *["repair"] * repaired]
+    headers += ["inspection"] * inspected + ["factor"] * _searched(result)
+    timed = model.time_unit and any(kind.life for kind in model.types.values())
+    caption = f"Times are in {model.time_unit}. " if timed else ""
+    caption += f"{len(rows)} of the {len(names):,} types." * (len(rows) < len(names))
+    return Table("The types", headers, rows, caption.strip())
+
+
+def _dependence(result: Result) -> Iterator[str]:
+    model = result.model
+    for name, crew in list(model.crews.items())[:_MOST_GROUPS]:
+        yield (
+            f'{listed(crew.serves)} queue for the crew "{name}" of {crew.size},'
+            " first come first served."
+        )
+    for name, group in list(model.standby.items())[:_MOST_GROUPS]:
+        waiting = (
+            f"age at {show(group.dormancy)} times the speed" if group.dormancy else "do not age"
+        )
+        yield (
+            f'In the standby group "{name}", {group.active} of {listed(group.units)} run. Spares'
+            f" {waiting}, and take over at once and without fail."
+        )
+    if max(len(model.crews), len(model.standby)) > _MOST_GROUPS:
+        yield f"In all there are {len(model.crews)} crews and {len(model.standby)} standby groups."
+    start = "Apart from that, elements" if dependency(model) else "Elements"
+    repaired = " and are repaired" * any(kind.repair for kind in model.types.values())
+    yield (
+        f"{start} fail{repaired} independently of each other. A common cause counts only where"
+        " the tree has it as an element."
+    )
+
+
+def _ageing(model: Model) -> Iterator[str]:
+    kinds = {name: model.types[name] for name in (e.type for e in model.elements.values())}
+    living = {name: kind for name, kind in kinds.items() if kind.life}
+    if living:
+        early = [name for name, kind in living.items() if kind.initial_failure]
+        but = f", but those of {listed(early)} may start out failed" * bool(early)
+        yield f"All elements are new at time 0{but}."
+    if len(living) < len(kinds):
+        yield "An element with a probability in place of a life is up, or down, the whole time."
+    lasting = [name for name, kind in living.items() if not kind.repair]
+    if len(lasting) < len(living):
+        never = f" Never repaired: {listed(lasting)}." * bool(lasting)
+        yield f"A repair leaves an element as good as new.{never}"
+        hidden = [name for name in model.elements if inspection_of(model, name)]
+        if hidden:
+            yield (
+                f"A failure of {listed(hidden)} stays hidden, and the element down, until its next"
+                " inspection. An inspection takes no time, finds every failure and renews nothing"
+                " that works."
+            )
+        if len(hidden) < sum(bool(kinds[e.type].repair) for e in model.elements.values()):
+            yield f"{'Any other' if hidden else 'A'} failure that can be repaired is noticed at once."
+    elif living:
+        yield "Nothing is repaired."
+
+
+def _about_failure(result: Result) -> bool:
+    parts = [result, *getattr(result, "points", ())]
+    parts += result.criteria.values() if isinstance(result, Comparison) else ()
+    measured = any(getattr(part, "failure_probability", None) for part in parts)
+    return measured or result.verb in ("cutsets", "lifetime")
+
+
+def _demand(model: Model) -> str:
+    load, start = model.load, "A functional failure is the first moment at which the efficiency is"
+    if load is None:
+        return f"{start} 0."
+    if not load.levels:
+        return f"{start} below {show(load.level or 0.0, 12)}."
+    levels = [f'{show(level, 12)} in "{state}"' for state, level in load.levels.items()]
+    shown = ", ".join(levels[:_MOST_GROUPS]) + ", and more" * (len(levels) > _MOST_GROUPS)
+    return (
+        f'{start} below the demand: {shown}. The load starts in "{load.start}", and changes'
+        " independently of the elements."
+    )
+
+
+def _costs(result: Result) -> Iterator[str]:
+    names = list(result.criteria) if isinstance(result, Comparison) else []
+    names += [result.criterion] if hasattr(result, "criterion") else []
+    for name in names:
+        found = result._options.get("criterion")
+        found = found if callable(found) else result.model.criteria.get(name)
+        form = "a Python function of the types' rates"
+        if isinstance(found, Criterion):
+            form = _FORMS[found.form]
+        elif found is None and name == DEFAULT_NAME:
+            form = "the sum of every element's factor, since the model states no cost"
+        yield f'Cost by the criterion "{name}" is {form}.'
+
+
+def assumptions(result: Result) -> list[str]:
+    """Return the assumptions that bear on this result, a sentence or two each."""
+    model, lines = result.model, []
+    if result.verb != "lifetime":
+        lines.append(f"The mission lasts {in_time(model, show(model.mission_time, 12))}.")
+    lines += [*_dependence(result), *_ageing(model)]
+    lines += [_demand(model)] * _about_failure(result)
+    lines += _costs(result)
+    if _searched(result):
+        lines.append(
+            "A factor stretches a type's life law, or divides c = −ln(1 − probability), within the"
+            " bounds below. Shapes, repairs and inspections stay as they are."
+        )
+    return lines

@@ -1,0 +1,96 @@
+"""The command, or the Python call, that gives a result again."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+import os
+import shlex
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import reliopt
+from reliopt.analysis.result import Result
+from reliopt.report.words import inert
+
+_NO_EFFECT = ("jobs", "scheduler", "write_model")
+"""Options that change no figure."""
+
+
+class Reproduction(NamedTuple):
+    """What to type, and what it needs."""
+
+    code: str
+    remark: str
+
+
+class _Variable(str):
+    """Stands in a Python call for an object that cannot be written out."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Return a value as literals of Python, or else as a variable of the option's name."""
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return (
+            int(float(value)) if float(value).is_integer() and abs(value) < 1e15 else float(value)
+        )
+    if isinstance(value, list | tuple):
+        return [_plain(name, item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(name, item) for key, item in value.items()}
+    return _Variable(name)
+
+
+def _can_be_typed(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_can_be_typed, value))
+    if isinstance(value, str):
+        # A control character cannot be copied from a page.
+        return not isinstance(value, _Variable) and inert(value) == value
+    return not isinstance(value, dict)
+
+
+def _command(verb: str, model: str | list[str], options: Mapping[str, Any]) -> str:
+    paths = [model] if isinstance(model, str) else model
+    words = ["reliopt", verb, *(f"./{path}" if path.startswith("-") else path for path in paths)]
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words += [f"--{flag}", str(value)]
+    return shlex.join(words)
+
+
+def reproduction(result: Result) -> Reproduction:
+    """Return how to get the result again, with the seed that was used."""
+    if "model" not in result._options:
+        return Reproduction("", "No call is on record for this result: it is part of another.")
+    parameters = inspect.signature(getattr(reliopt, result.verb)).parameters
+    given = {**result._options, **({} if result.seed is None else {"seed": result.seed})}
+    options = {
+        name: bool(value) if isinstance(parameters[name].default, bool) else _plain(name, value)
+        for name, value in given.items()
+        if name not in _NO_EFFECT
+    }
+    remarks = []
+    if variables := [name for name, value in options.items() if isinstance(value, _Variable)]:
+        verb = "is the object that was" if len(variables) == 1 else "are the objects that were"
+        remarks.append(f"Here {' and '.join(variables)} {verb} given from Python.")
+    typed = all(map(_can_be_typed, options.values()))
+    model = options.pop("model")
+    if "storage" in options:
+        remarks.append("The search resumes from the trials in its storage.")
+    if result.seed is not None:
+        remarks.append("The seed gives the same figures on any number of cores.")
+    if typed:
+        return Reproduction(_command(result.verb, model, options), " ".join(remarks))
+    arguments = [ascii(model), *(f"{name}={value!a}" for name, value in options.items())]
+    return Reproduction(f"reliopt.{result.verb}({', '.join(arguments)})", " ".join(remarks))

@@ -1,0 +1,72 @@
+"""How a result was got, and how far it may be out, for a reader who has only the page."""
+
+from __future__ import annotations
+
+from reliopt.analysis.requirements import Requirements
+from reliopt.analysis.result import Result, percent
+
+_SEARCHES = ("require", "compare", "frontier")
+_EXACT = (
+    "Nothing is sampled: each element's chance of being down is computed, and the tree's"
+    " expectation is taken at those chances."
+)
+_EXACT_BY_VERB = {
+    "cutsets": "The sets are found and counted on a decision diagram of the tree.",
+    "check": "The model is read and validated, and nothing is computed.",
+} | dict.fromkeys(_SEARCHES, f"{_EXACT} The search for the best design runs on those values.")
+_SAMPLED = {
+    "simulation": "Each run follows the system from new, one event after another.",
+    "stochastic": "The search takes steps along simulated gradients.",
+    "reciprocal": "Each step lengthens the lives in proportion to their simulated gradients,"
+    " without regard to cost.",
+    "crude": "Each run follows one mission, and the failures are counted.",
+    "importance": "Runs are steered toward the cut sets, and weighted to undo the steering.",
+    "series": "Only the leading term is estimated, for failure rates that tend to 0.",
+}
+_SAMPLED |= dict.fromkeys(
+    ("forced", "monotone"), "Runs are forced to have failures, and weighted to undo the forcing."
+)
+_SAMPLED |= dict.fromkeys(
+    ("tpe", "cmaes", "nsga2", "optuna"), "A sampler of Optuna proposes the designs to simulate."
+)
+
+
+def method_text(result: Result) -> str:
+    """Return the method, why it was chosen, and what it does."""
+    named = result.method.capitalize() + f", since {result.reason}" * bool(result.reason) + "."
+    if result.seed is None:
+        return f"{named} {_EXACT_BY_VERB.get(result.verb, _EXACT)}"
+    parts = [named, _SAMPLED.get(result.method, "")]
+    if estimator := getattr(result, "estimator", None):
+        parts.append(f"Gradients are by the {estimator} estimator.")
+    parts.append(f"There were {result.runs:,} runs, with seed {result.seed}.")
+    return " ".join(filter(None, parts))
+
+
+def _optimality(result: Result) -> str:
+    if isinstance(result, Requirements) and result.gap == 0:
+        return "No combination of the offers is better."
+    return "The search does not prove that no better design exists."
+
+
+def error_text(result: Result) -> str:
+    """Return what the ranges on the page cover, and what they leave out."""
+    if result.verb == "cutsets":
+        parts = ["The sets and their number are exact. Their chances serve to rank them."]
+    elif result.confidence is None:
+        parts = ["A range is a bound on the numerical error."]
+    else:
+        level = percent(result.confidence, 12)
+        at_least = "at least " * (result.verb in _SEARCHES)
+        parts = [f"A range is an interval for the sampling error, at {at_least}{level} confidence."]
+    if getattr(result, "approximate", False):
+        parts.append("The method is an approximation, and its own error is NOT in the range.")
+    if result.verb in _SEARCHES:
+        fresh = ", from a new simulation that the search was not tuned on," * bool(
+            result.confidence
+        )
+        if getattr(result, "budget", None) is None:
+            parts.append(f"A target counts as met only if the whole range{fresh} meets it.")
+        parts.append(_optimality(result))
+    parts.append("No range covers errors in the tree, the laws or their parameters.")
+    return " ".join(parts)

@@ -1,0 +1,21 @@
+"""Draw the README's picture: the requirements of the 23-element plant.
+
+python studies/readme_figure.py [FILE.png]
+"""
+
+import sys
+from pathlib import Path
+
+import reliopt
+
+PICTURE = Path(__file__).parents[1] / "docs" / "figures" / "plant.png"
+
+
+def main(path: Path) -> None:
+    """Write the picture to ``path``."""
+    reliopt.require("example:plant").plot().savefig(path, dpi=100)
+    print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else PICTURE)
