@@ -12,6 +12,20 @@ from reliopt._version import __version__
 from reliopt.errors import InputError, LimitError, RelioptError
 
 if TYPE_CHECKING:
+    from reliopt.analysis.check import check
+    from reliopt.analysis.compare import compare
+    from reliopt.analysis.convert import convert
+    from reliopt.analysis.cutsets import cutsets
+    from reliopt.analysis.evaluate import evaluate
+    from reliopt.analysis.example import example
+    from reliopt.analysis.frontier import frontier
+    from reliopt.analysis.lifetime import lifetime
+    from reliopt.analysis.polynomial import reliability_polynomial
+    from reliopt.analysis.rank import rank
+    from reliopt.analysis.require import require
+    from reliopt.analysis.risk import risk
+    from reliopt.figure import Figure
+    from reliopt.formats import read_model, write_model
     from reliopt.model import (
         Crew,
         Criterion,

@@ -12,8 +12,10 @@ from pydantic import PlainValidator
 from reliopt.errors import Fault, InputError
 from reliopt.model.elements import ElementType
 from reliopt.model.schema import (
+    ByName,
     Fraction,
     Label,
+    Many,
     Name,
     NonNegative,
     OpenFraction,
@@ -95,11 +97,11 @@ class Criterion:
     """
 
     form: Annotated[str, one_of(KEYS_OF_FORM)]
-    weights: dict[Name, NonNegative] | None = None
+    weights: ByName[NonNegative] | None = None
     exponent: Annotated[Any, _number_or_table(Positive)] = None
     feasibility: Annotated[Any, _number_or_table(Fraction)] = None
     max_reliability: Annotated[Any, _number_or_table(Share)] = None
-    offers: dict[Name, tuple[Offer, ...]] | None = None
+    offers: ByName[Many[Offer]] | None = None
 
     def __post_init__(self) -> None:
         wanted = KEYS_OF_FORM[self.form]

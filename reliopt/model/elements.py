@@ -13,6 +13,7 @@ from reliopt.model.laws import Law
 from reliopt.model.schema import (
     Count,
     Fraction,
+    Many,
     Name,
     NonNegative,
     Positive,
@@ -150,7 +151,7 @@ class Crew:
     """``size`` repairers for whom the elements in ``serves`` queue, first come first served."""
 
     size: Count
-    serves: tuple[Name, ...]
+    serves: Many[Name]
 
     def __post_init__(self) -> None:
         refuse({"a crew must serve at least one element": not self.serves})
@@ -161,7 +162,7 @@ class Standby:
     """The first ``active`` of ``units`` run; the others age at ``dormancy`` times the speed."""
 
     active: Count
-    units: tuple[Name, ...]
+    units: Many[Name]
     dormancy: Fraction = 0.0
 
     def __post_init__(self) -> None:

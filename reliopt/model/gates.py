@@ -6,7 +6,16 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from reliopt.model.schema import Count, Fraction, Name, NonNegative, one_of, record, refuse
+from reliopt.model.schema import (
+    Count,
+    Fraction,
+    Many,
+    Name,
+    NonNegative,
+    one_of,
+    record,
+    refuse,
+)
 
 KINDS = ("and", "or", "min", "atleast", "capacity", "not", "xor")
 TOLERANCE = 1e-12
@@ -22,8 +31,8 @@ class Gate:
     """
 
     kind: Annotated[str, one_of(KINDS)]
-    inputs: tuple[Name, ...]
-    weights: tuple[NonNegative, ...] | None = None
+    inputs: Many[Name]
+    weights: Many[NonNegative] | None = None
     k: Count | None = None
     loss: Fraction = 0.0
 
@@ -66,7 +75,7 @@ class Gate:
         return self.kind not in ("not", "xor")
 
     @property
-    def input_weights(self) -> tuple[float, ...]:
+    def input_weights(self) -> Sequence[float]:
         """The weights, with the default of 1 filled in."""
         return (1.0,) * len(self.inputs) if self.parallel or not self.weights else self.weights
 

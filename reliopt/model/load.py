@@ -7,7 +7,7 @@ import math
 from reliopt.errors import Fault, InputError, suggest
 from reliopt.model.gates import TOLERANCE
 from reliopt.model.laws import Law
-from reliopt.model.schema import Fraction, Name, record, refuse
+from reliopt.model.schema import ByName, Fraction, Many, Name, record, refuse
 
 _SUM_TOLERANCE = 1e-6
 
@@ -45,8 +45,8 @@ class Load:
 
     level: Fraction | None = None
     start: Name | None = None
-    levels: dict[Name, Fraction] | None = None
-    transitions: tuple[Transition, ...] = ()
+    levels: ByName[Fraction] | None = None
+    transitions: Many[Transition] = ()
 
     def __post_init__(self) -> None:
         process = bool(self.start or self.levels or self.transitions)
@@ -60,7 +60,7 @@ class Load:
         """The demand at time 0."""
         return self.levels[str(self.start)] if self.levels else self.level
 
-    def _process_faults(self, levels: dict[str, float]) -> list[Fault]:
+    def _process_faults(self, levels: ByName[float]) -> list[Fault]:
         uses: list[tuple[str, tuple[str | int, ...]]] = [(str(self.start), ("start",))]
         for i, move in enumerate(self.transitions):
             uses += [(move.from_, ("transitions", i, "from")), (move.to, ("transitions", i, "to"))]

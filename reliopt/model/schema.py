@@ -6,8 +6,8 @@ import dataclasses
 import functools
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, dataclass_transform
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, TypeAdapter, ValidationError
@@ -98,6 +98,14 @@ Share = Annotated[Number, _within(lambda x: 0 < x <= 1, "above 0 and at most 1")
 Count = Annotated[int, BeforeValidator(_count)]
 Label = Annotated[str, BeforeValidator(_label)]
 Name = Annotated[str, BeforeValidator(as_name)]
+
+# Any sequence or mapping is accepted, and kept as a tuple or a dict.
+if TYPE_CHECKING:
+    Many = Sequence[T]
+    ByName = Mapping[str, T]
+else:
+    Many = tuple[T, ...]
+    ByName = dict[Name, T]
 
 
 def faults_of(error: ValidationError, prefix: Place = ()) -> Iterator[Fault]:
