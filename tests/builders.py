@@ -147,20 +147,6 @@ def states(model, chance_down):
         yield set(itertools.compress(names, state)), np.prod(factors, axis=0)
 
 
-def benchmark_system(life=None):
-    """Parallel groups in series. ``life`` gives the law of element i."""
-    life = life or (lambda i: weibull(1.5, 1e4))
-    names = (f"e{i}" for i in itertools.count())
-    groups = [list(itertools.islice(names, size)) for size in (4, 5, 2, 3, 2, 3, 2, 2)]
-    gates = {f"g{j}": {"kind": "and", "inputs": inputs} for j, inputs in enumerate(groups)}
-    return reliopt.Model(
-        mission_time=1e5,
-        types={f"e{i}": {"life": life(i), "repair": weibull(2, 100)} for i in range(23)},
-        elements={f"e{i}": f"e{i}" for i in range(23)},
-        gates=gates | {"top": {"kind": "or", "inputs": list(gates)}},
-    )
-
-
 def station(dormancy=0.1, crew=1, **keys):
     """Two pumps, one of them a spare, and a valve, which share one crew. All exponential."""
     return reliopt.Model(

@@ -73,6 +73,7 @@ class SimulatedMeasure:
         x: Floats,
         *,
         slopes: bool = False,
+        rough: bool = False,
         runs: int | None = None,
         stream: Stream = (),
         confidence: float | None = None,

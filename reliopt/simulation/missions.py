@@ -212,7 +212,7 @@ def _start(
             if element.scale == 0:
                 due = 0.0 if element.draw < element.c else math.inf
             elif uniform(element.counter - STEP) < element.initial_failure:
-                due = 0.0
+                due = element.draw = 0.0
                 element.lives = 0  # It never had this life.
             elif not element.running:
                 due = _as_spare(element, groups[element.group].dormancy, 0.0)
