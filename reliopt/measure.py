@@ -51,11 +51,15 @@ class Measure(Protocol):
         x: Floats,
         *,
         slopes: bool = False,
+        rough: bool = False,
         runs: int | None = None,
         stream: Stream = (),
         confidence: float | None = None,
     ) -> Reading:
-        """Return the shortfall at ``x``. Without ``runs``, sample as the user asked."""
+        """Return the shortfall at ``x``. Without ``runs``, sample as the user asked.
+
+        A ``rough`` reading steers a search, and may have a wider bound than an answer may.
+        """
 
     def difference(self, x: Floats, base: Floats, stream: Stream = ()) -> Reading:
         """Return the shortfall at ``x`` less that at ``base``, with an error of its own."""

@@ -27,7 +27,7 @@ from reliopt.optimize.costs import SLACK, Catalogue, Cost, cost_of, criterion_na
 from reliopt.optimize.drivers import METHODS
 from reliopt.optimize.handbook import allocations
 from reliopt.optimize.regret import compromise, regret
-from reliopt.optimize.scaling import settle, shifted
+from reliopt.optimize.scaling import settle
 from reliopt.optimize.search import Options, Solution
 from reliopt.simulation.sampling import sampling_with
 
@@ -138,7 +138,7 @@ class Comparison(Result):
         savings = [
             f"{percent(r.saving[names[0]])} over {name}"
             for name, r in self.baselines.items()
-            if r.saving and r.met
+            if r.saving and r.met and r.costs[names[0]] < math.inf
         ]
         remarks = [f'Under "{names[0]}" the optimum saves {", ".join(savings)}.'] * bool(savings)
         remarks += [
@@ -232,9 +232,9 @@ class _Pricer:
 
     def baselines(self) -> dict[str, Rival]:
         found, cost = {}, self.unpriced()
-        for name, offsets in allocations(self.planner.model).items():
-            search = self.planner.search(self.goal, cost)
-            solution = settle(search, shifted(search, offsets), 1.0)
+        rules = allocations(self.planner.model, self.planner.search(self.goal, cost))
+        for name, (path, start) in rules.items():
+            solution = settle(self.planner.search(self.goal, cost), path, start)
             self.runs += solution.runs
             regrets = self.priced(solution.x)[1]
             saving = {

@@ -190,16 +190,16 @@ class SimulatedDetails(Details):
 
         events = min(max(self.tally.runs * self.system.events / 5, 2e6), 2e8)
         loss, method = long_run_loss(self.system, self.sampling, events)
-        tolerance = self._tolerance_for(loss)
-        known = method, scaled(loss, -1, 1), loss, tolerance
         curve, noise = self._losses(looks=self.CURVE_POINTS)
-        noise += (loss.high - loss.low) / 2
-        outside = np.flatnonzero(np.abs(curve - loss.value) > tolerance + noise)
+        blur = float(noise.max()) + (loss.high - loss.low) / 2
+        tolerance, note = self._tolerance_for(loss), None
+        if tolerance < 2 * blur:
+            tolerance = 2 * blur
+            note = "the tolerance for settling is as tight as the noise in the curve allows"
+        known = method, scaled(loss, -1, 1), loss, tolerance
+        outside = np.flatnonzero(np.abs(curve - loss.value) > tolerance)
         if len(outside) and outside[-1] >= 0.9 * self.CURVE_POINTS:
             return Limit(*known, note="the efficiency has not settled by the end of the mission")
-        note = None
-        if np.median(noise) > tolerance:
-            note = f"the curve is known to ±{np.median(noise):.2g}, so it may settle later"
         return Limit(*known, float(self.times[outside[-1] + 1]) if len(outside) else 0.0, note)
 
     def _failures(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from reliopt import progress
+from reliopt._arrays import Floats
 from reliopt.analysis.goal import Goal, goal_of, under_level
 from reliopt.analysis.planner import Planner, plan
 from reliopt.analysis.requirements import Requirements
@@ -24,7 +25,7 @@ from reliopt.model.criteria import CostFunction
 from reliopt.optimize.costs import Catalogue, Cost, cost_of
 from reliopt.optimize.drivers import METHODS
 from reliopt.optimize.scaling import settle, through
-from reliopt.optimize.search import Options, Solution
+from reliopt.optimize.search import Options, Solution, logarithm
 from reliopt.simulation.sampling import sampling_with, whole
 
 MAX_POINTS = 1_000
@@ -118,6 +119,15 @@ def _targets(
     return [Goal(goal.risk, float(f"{target:.15g}")) for target in spaced]
 
 
+def _extrapolated(solved: Sequence[Solution], goals: Sequence[Goal]) -> Floats:
+    """Return the next design, were x a straight line in ln(shortfall)."""
+    n, x = len(solved), solved[-1].x
+    if n < 2:
+        return x
+    before, ahead = np.diff([logarithm(goal.limit or 0.0) for goal in goals[n - 2 : n + 1]])
+    return x + (x - solved[-2].x) * (min(ahead / before, 3.0) if before else 0.0)
+
+
 def _sweep(planner: Planner, goals: Sequence[Goal], cost: Cost) -> list[Solution]:
     """Solve from the easiest target up, each from the one before.
 
@@ -125,16 +135,14 @@ def _sweep(planner: Planner, goals: Sequence[Goal], cost: Cost) -> list[Solution
     better branch, the branch is followed back down for as long as it stays better.
     """
     solved: list[Solution] = []
-    exact = planner.measure.exact and not isinstance(cost, Catalogue)
+    exact, smooth = planner.measure.exact, not isinstance(cost, Catalogue)
     with progress.task("frontier") as update:
         for i, goal in enumerate(goals):
-            warm = (
-                i > 0
-                and solved[-1].met
-                and (solved[-1].x > cost.lower).any()
-                and (exact or not planner.measure.exact)
-            )
-            solved.append(planner.solve(goal, cost, near=solved[-1].x if warm else None))
+            near = None
+            if smooth and solved and solved[-1].met and (solved[-1].x > cost.lower).any():
+                near = _extrapolated(solved, goals) if exact else solved[-1].x
+            warm = near is not None
+            solved.append(planner.solve(goal, cost, near=near))
             if exact and warm and (i in (len(goals) // 2, len(goals) - 1) or not solved[i].met):
                 back, found = i, planner.solve(goal, cost)
                 while found.met and (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -119,14 +120,11 @@ def estimator_for(model: Model, goal: Goal, estimator: str = "auto") -> str:
         return "likelihood-ratio"
     if estimator != "auto":
         return estimator
-    bounded = any(
-        t.life and t.life.standard.support != (0, float("inf")) for t in model.types.values()
-    )
-    return (
-        "perturbation"
-        if bounded or len(model.types) <= _MOST_TYPES_REPLAYED
-        else "likelihood-ratio"
-    )
+    # The rule follows the variances that studies/estimators.py measures.
+    kinds = model.types.values()
+    lasting = any(t.repair is None for t in kinds) and len(kinds) <= _MOST_TYPES_REPLAYED
+    bounded = any(t.life and t.life.standard.support != (0, math.inf) for t in kinds)
+    return "perturbation" if lasting or bounded else "likelihood-ratio"
 
 
 def simulated_measure(

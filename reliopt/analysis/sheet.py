@@ -16,6 +16,7 @@ from reliopt.model import ElementType, Model
 from reliopt.optimize.costs import SLACK, Catalogue, Cost
 
 _DIGITS = 4
+_MOST_UNCHANGED = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,19 +97,30 @@ def sheet_table(model: Model, sheet: Mapping[str, TypeRequirement], title: str) 
         "b10": (in_time(model, "B10"), "up"),
         "cost": ("cost", "nearest"),
     }
-    if not any(kind.life for kind in model.types.values()):
-        del fields["scale"]
-    fields = {
-        k: v for k, v in fields.items() if any(getattr(r, k) is not None for r in sheet.values())
+    # Left out: what no supplier is asked for, and in a long sheet what does not change.
+    long = len(sheet) > _MOST_UNCHANGED
+    shown = {
+        name: needed
+        for name, needed in sheet.items()
+        if needed.factor != 1
+        or needed.offer
+        or not (long or (model.types[name].pinned and needed.mttf is None))
     }
-    with_offers = any(needed.offer for needed in sheet.values())
+
+    def value(life: Specification, key: str) -> float | None:
+        return None if key == "scale" and life.mttf is None else getattr(life, key)
+
+    fields = {
+        k: v for k, v in fields.items() if any(value(r, k) is not None for r in shown.values())
+    }
+    with_offers = any(needed.offer for needed in shown.values())
 
     def cells(life: Specification) -> list[str]:
-        values = ((getattr(life, key), side) for key, (_, side) in fields.items())
-        return ["-" if value is None else show(value, _DIGITS, side) for value, side in values]
+        values = ((value(life, key), side) for key, (_, side) in fields.items())
+        return ["-" if number is None else show(number, _DIGITS, side) for number, side in values]
 
     rows = []
-    for name, needed in sheet.items():
+    for name, needed in shown.items():
         offer = [needed.offer or "-"] * with_offers
         if needed.factor == 1:
             rows.append([name, "as today", "1", *cells(needed), *offer])
@@ -124,4 +136,7 @@ def sheet_table(model: Model, sheet: Mapping[str, TypeRequirement], title: str) 
         *(label for label, _ in fields.values()),
         *["offer"] * with_offers,
     ]
-    return Table(title, headers, rows, "Lives are rounded up and rates down, to the safe side.")
+    caption = "Lives are rounded up and rates down, to the safe side."
+    if hidden := len(sheet) - len(shown):
+        caption += f" Not listed: {hidden} of the types, which stay as they are."
+    return Table(title, headers, rows, caption)

@@ -217,10 +217,15 @@ def example(
     with guarded():
         from reliopt.formats.examples import example_text
 
-        found = reliopt.example(name, out)
-        if as_json:
-            print(json.dumps(found if name is None else found.to_dict()))
-        elif name is None:
-            print("\n".join(f"{key:<18}{title}" for key, title in found.items()))
+        if name is None:
+            if out is not None:
+                raise reliopt.InputError("name the example to write")
+            titles = reliopt.example()
+            listing = "\n".join(f"{key:<18}{title}" for key, title in titles.items())
+            print(json.dumps(titles) if as_json else listing)
+        elif as_json:
+            print(json.dumps(reliopt.example(name, out).to_dict()))
         elif out is None:
             print(example_text(name), end="")
+        else:
+            reliopt.example(name, out)

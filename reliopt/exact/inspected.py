@@ -37,9 +37,9 @@ from reliopt.model import Law
 MAX_INSPECTIONS = 50_000
 _MAX_TABLE = 8_000_000
 _FINEST = 5
-_STEADY_PERIODS = 2_000
+_STEADY_PERIODS = 1_000
 _LEAK = 1e-12
-_FLOOR = 1e-9
+_FLOOR = 1e-8
 _TOWARD_ZERO = 4.0 ** np.arange(-8, 0)
 
 
@@ -147,7 +147,7 @@ class Inspected:
                 knots(life.standard)[-1] * group.scale
                 + knots(repair.standard)[-1] * repair.time_scale
             )
-            periods = int(min(longest / self.period + 2, _STEADY_PERIODS))
+            periods = int(min(longest / self.period + 2, MAX_INSPECTIONS))
         self.cycle = _Cycle(life, group.scale, repair, self.period, periods, 0)
         self.solved = [self._solved(self.cycle), self._solved(self.cycle._replace(fineness=1))]
 
@@ -179,6 +179,7 @@ class Inspected:
         return edges, sums, back(p)
 
     def _in_the_long_run(self, cycle: _Cycle) -> tuple[Floats, Floats]:
+        cycle = cycle._replace(periods=min(cycle.periods, _STEADY_PERIODS * (1 + cycle.fineness)))
         edges, in_repair, hidden, at_inspections = _table(cycle)
         repairing = in_repair.sum(axis=0)
         repairing += cycle.repair.mean_time / cycle.period - panel_mean(edges, repairing)

@@ -23,6 +23,7 @@ SPARE_CELLS = 4
 _LEAK = 1e-9
 _FLOOR = 2e-8
 """What wrap-around, rounding and the cell averages may add, relative to a row's largest value."""
+_MOST_KEPT = 4096
 _SAFETY = 2.0
 _NEAR_ZERO = 2.0 ** np.arange(-12, 0)
 
@@ -54,6 +55,12 @@ def _cell_means(
     parts = width * mean, width * ((edges[:, :-1] - cell) * mean + width * tilt)
     sums = np.array([np.bincount(place, part.ravel()) for part in parts], float)
     return sums.reshape(2, -1, cells)
+
+
+@functools.lru_cache(maxsize=512)
+def _repair_cells(law: Distribution, horizons: tuple[float, ...], cells: int) -> Floats:
+    """Return the cell means of a repair's survival, which no design changes."""
+    return _cell_means(law.sf, law, np.array(horizons) / (cells - SPARE_CELLS), cells)
 
 
 def _positions(keys: Sequence[object]) -> dict:
@@ -123,7 +130,8 @@ def solve(rows: Sequence[Row], cells: int, slopes: bool = False, count: bool = F
     repair = np.empty((2, len(rows), cells))
     for law, same in _positions([row.repair for row in rows]).items():
         horizons, back = np.unique([rows[i].repair_horizon for i in same], return_inverse=True)
-        repair[:, same] = _cell_means(law.sf, law, horizons / (cells - SPARE_CELLS), cells)[:, back]
+        means = _repair_cells if cells * len(horizons) <= _MOST_KEPT else _repair_cells.__wrapped__
+        repair[:, same] = means(law, tuple(horizons.tolist()), cells)[:, back]
     first = np.array([[row.initial_failure] for row in rows])
     solved = []
     for _ in range(3):

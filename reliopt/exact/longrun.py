@@ -62,7 +62,9 @@ class LongRun:
         groups = self._from_new.groups
         horizon = max([self._from_new.horizon, *map(_time_to_settle, groups)])
         for _ in range(12):  # Heavy tails settle late: look further until the last half is calm.
-            mission = Mission(self._structure, self._layout, Curves(groups, horizon), 1e-3)
+            mission = Mission(
+                self._structure, self._layout, Curves(groups, horizon), 1e-3, promise=False
+            )
             times = np.r_[0.0, mission.rule()[0]]
             outside = np.flatnonzero(self._departures(mission.curves, times) > tolerance)
             if not len(outside):

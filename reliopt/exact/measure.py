@@ -17,6 +17,7 @@ from reliopt.model import Model
 from reliopt.structure.expectation import Structure
 from reliopt.structure.tree import Tree
 
+_ROUGH_AIM = 5e-4
 _FINEST_AIM = 2e-7
 
 
@@ -41,23 +42,28 @@ class ExactMeasure:
         self._latest: Curves | None = None
 
     def mission(self, x: Floats | None = None, slopes: bool = False, aim: float = AIM) -> Mission:
-        """Return the solved mission. Without slopes, it does not depend on earlier calls."""
-        earlier = self._latest if slopes else None
-        curves = Curves(self.layout.groups(x), self.layout.mission_time, slopes, earlier=earlier)
-        if slopes:
-            self._latest = curves
-        return Mission(self.structure, self.layout, curves, aim, self.at_end)
+        """Return the solved mission. It does not depend on earlier calls."""
+        curves = Curves(self.layout.groups(x), self.layout.mission_time, slopes)
+        return Mission(self.structure, self.layout, curves, aim, at_end=self.at_end)
+
+    def _rough_mission(self, x: Floats) -> Mission:
+        groups, horizon = self.layout.groups(x), self.layout.mission_time
+        self._latest = curves = Curves(groups, horizon, slopes=True, earlier=self._latest)
+        return Mission(
+            self.structure, self.layout, curves, _ROUGH_AIM, at_end=self.at_end, promise=False
+        )
 
     def read(
         self,
         x: Floats,
         *,
         slopes: bool = False,
+        rough: bool = False,
         runs: int | None = None,
         stream: Stream = (),
         confidence: float | None = None,
     ) -> Reading:
-        mission = self.mission(x, slopes)
+        mission = self._rough_mission(x) if rough else self.mission(x, slopes)
         return Reading(mission.loss, mission.slopes() if slopes else ())
 
     def difference(self, x: Floats, base: Floats, stream: Stream = ()) -> Reading:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -49,8 +50,8 @@ class _Pass:
 class Mission:
     """The mean loss over the curves' horizon, to within ``aim`` of itself where that is cheap.
 
-    It raises ``LimitError`` if the error cannot be brought within ``MAX_ERROR`` and
-    ``MAX_RELATIVE_ERROR``. With ``at_end``, the mean is replaced by the value at the horizon.
+    With ``promise``, it raises ``LimitError`` if the error cannot be brought within ``MAX_ERROR``
+    and ``MAX_RELATIVE_ERROR``. With ``at_end``, the value at the horizon replaces the mean.
     """
 
     def __init__(
@@ -59,7 +60,9 @@ class Mission:
         layout: Layout,
         curves: Curves,
         aim: float = AIM,
+        *,
         at_end: bool = False,
+        promise: bool = True,
     ) -> None:
         self.structure, self.layout, self.curves = structure, layout, curves
         self.one_time = at_end or curves.constant
@@ -67,7 +70,7 @@ class Mission:
         spare = _SPARE_ROUNDS
         for _ in range(_MAX_ROUNDS):
             self._found = found = self._pass()
-            promised = min(MAX_ERROR, MAX_RELATIVE_ERROR * found.loss)
+            promised = min(MAX_ERROR, MAX_RELATIVE_ERROR * found.loss) if promise else math.inf
             goal = min(0.9 * promised, aim * found.loss)
             spare -= found.error <= promised
             settled = found.error + found.slope_blame.sum() <= goal or found.loss == 0

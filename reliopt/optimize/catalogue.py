@@ -114,7 +114,7 @@ class _Tree:
 
     def _try(self, choices: Ints, cost: float) -> None:
         x = np.array([values[k] for values, k in zip(self.x, choices, strict=True)])
-        figure = self.search.read(x).figure
+        figure = self.search.read(x, rough=False).figure
         self.examined += 1_000  # It takes about as long as so many bounds.
         if self.search.problem.budget is None:
             if figure.high > self.limit:

@@ -22,6 +22,9 @@ _FEWEST_STARTS, _MOST_STARTS = 3, 24
 _MOST_STEPS = 80
 _MOST_POLISHED = 300
 """SLSQP takes time cubic in its variables, so it gets only those that are furthest out."""
+_NEAR = 0.01
+_ROUGHLY = 3e-3
+"""At this residual the cost is within about its square of the least."""
 _POLISHED = 1e-5
 _ACCEPTABLE_RESIDUAL = 1e-2
 
@@ -46,19 +49,16 @@ def _point(search: Search, x: Floats) -> _Point:
     reading = search.read(x, slopes=True)
     shortfall, gain, cost = reading.figure.value, gains(reading), search.cost(x)
     departure, multiplier = optimality(search, x, gain)
-    rate = min(multiplier, 1e200)
     if (budget := search.problem.budget) is None:
-        miss = logarithm(shortfall) - logarithm(search.problem.limit or 0.0)
-        merit = cost + rate * (miss if abs(miss) < 0.01 else max(miss, 0.0))
+        miss = excess = logarithm(shortfall) - logarithm(search.problem.limit or 0.0)
+        merit, rate = cost, min(multiplier, 1e200)
     else:
-        miss = (cost - budget) / (abs(budget) or 1.0)
-        merit = logarithm(shortfall) + (
-            cost - budget if abs(miss) < 0.01 else max(cost - budget, 0.0)
-        ) / max(rate, 1e-200)
+        miss, excess = (cost - budget) / (abs(budget) or 1.0), cost - budget
+        merit, rate = logarithm(shortfall), 1 / max(multiplier, 1e-200)
+    if miss > -_NEAR:
+        merit += rate * excess if miss < _NEAR else math.inf
     search.note(x, shortfall)
-    return _Point(
-        x, shortfall, gain, miss, merit if miss < 0.01 else math.inf, departure, multiplier
-    )
+    return _Point(x, shortfall, gain, miss, merit, departure, multiplier)
 
 
 def _descend(search: Search, x: Floats, known: list[_Point]) -> _Point:
@@ -70,7 +70,7 @@ def _descend(search: Search, x: Floats, known: list[_Point]) -> _Point:
         best = here if best is None or here.merit <= best.merit else best
         x = step(search, x, here.gain, here.shortfall, stiffness, reach)
         move = x - here.x
-        if np.abs(move).max() < 1e-6 or (here.residual < 2e-3 and abs(here.miss) < 1e-3):
+        if np.abs(move).max() < 1e-6 or (here.residual < _ROUGHLY and abs(here.miss) < 1e-3):
             return here if here.merit < math.inf else best
         if same := [point for point in known if np.abs(point.x - x).max() < 0.1]:
             return same[0]
@@ -186,9 +186,18 @@ def _best_attainable(search: Search) -> Floats:
     return search.clip(optimize.minimize(objective, search.upper, jac=True, bounds=bounds).x)
 
 
+def _settled(search: Search, point: _Point) -> Solution:
+    x = np.where(point.x < search.lower + 1e3 * SLACK, search.lower, point.x)
+    path, t = through(search, np.where(x > search.upper - 1e3 * SLACK, search.upper, x))
+    slope = -float(point.gain @ (path.at(t + 1e-6) - path.at(t))) / 1e-6
+    if slope < -1e-3 and abs(point.miss) < _NEAR:
+        return settle(search, path, t - point.miss / slope, slope)
+    return settle(search, path, t)
+
+
 def solve(search: Search) -> Solution:
     """Return the cheapest design whose error bound keeps it on the right side of the target."""
-    if not search.options.local and (obvious := at_a_bound(search, None)):
+    if not search.options.local and (obvious := at_a_bound(search)):
         if not obvious.out_of_reach or search.problem.limit is None:
             return dataclasses.replace(
                 obvious, residual=0.0, multiplier=0.0 if obvious.met else None
@@ -198,12 +207,9 @@ def solve(search: Search) -> Solution:
             return dataclasses.replace(attainable, out_of_reach=True)
         search.problem = dataclasses.replace(search.problem, start=attainable.x)
     best = _explore(search)
-    if best.residual > _POLISHED:
+    if best.residual > (_ROUGHLY if search.options.local else _POLISHED):
         best = _polish(search, best)
-    x = np.where(best.x < search.lower + 1e3 * SLACK, search.lower, best.x)
-    solution = settle(
-        search, *through(search, np.where(x > search.upper - 1e3 * SLACK, search.upper, x))
-    )
+    solution = _settled(search, best)
     if not solution.met:
         return solution
     warnings = solution.warnings

@@ -1,7 +1,7 @@
-"""The handbooks' allocations, each as offsets in x that a common amount is added to.
+"""The handbooks' allocations, each as a path that is then scaled to the target on the real tree.
 
-Each shares a failure rate among the elements. The rate of a type is 1/MTTF, or c/T for a
-probability type. The common amount is then found on the real tree.
+But for ARINC's rule, each shares out the failures that an element may have in a mission: −ln R(T)
+if it is never repaired, and T/MTTF if it is.
 """
 
 from __future__ import annotations
@@ -12,25 +12,66 @@ import numpy as np
 
 from reliopt._arrays import Floats
 from reliopt.model import ElementType, Model
+from reliopt.optimize.scaling import Path, shifted
+from reliopt.optimize.search import Search
+
+_SPAN = 1e-300, 700.0
 
 
-def _rate(kind: ElementType, mission_time: float) -> float:
+def _failures(kind: ElementType, time: float, factor: float) -> float:
     if kind.life is None:
-        return kind.c / mission_time if 0 < kind.c < math.inf else 1.0
-    mean = kind.life.mean_time
-    return 1 / mean if mean < math.inf else kind.c
+        return kind.c / factor
+    if kind.repair and kind.life.mean_time < math.inf:
+        return time / (kind.life.mean_time * factor)
+    return float(kind.life.standard.cumulative_hazard(np.array(time * kind.c / factor)))
 
 
-def allocations(model: Model) -> dict[str, Floats]:
-    """Return the rules that apply. AGREE and feasibility need inputs from every free type."""
+def _factor(kind: ElementType, time: float, failures: float) -> float:
+    """The inverse of ``_failures``."""
+    if kind.life is None or (kind.repair and kind.life.mean_time < math.inf):
+        return _failures(kind, time, 1.0) / failures
+    return (
+        time
+        * kind.c
+        / max(float(kind.life.standard.age_at(np.array(np.clip(failures, *_SPAN)))), 1e-200)
+    )
+
+
+def _by_shares(model: Model, search: Search, shares: Floats) -> Path:
+    """Return the path on which type j may fail ``shares[j]`` × exp(−t) times."""
+    kinds, time = list(model.types.values()), model.mission_time
+    free = np.flatnonzero(search.free)
+
+    def at(t: float) -> Floats:
+        x = search.lower.copy()
+        x[free] = np.log([_factor(kinds[j], time, shares[j] * math.exp(-t)) for j in free])
+        return search.clip(x)
+
+    def reached(x: Floats) -> Floats:
+        failures = [_failures(kinds[j], time, math.exp(x[j])) for j in free]
+        return np.log(shares[free] / np.clip(failures, 1e-200, 1e200))
+
+    return Path(at, float(reached(search.lower).min()), float(reached(search.upper).max()))
+
+
+def allocations(model: Model, search: Search) -> dict[str, tuple[Path, float]]:
+    """Return the path of each rule that applies, and a point on it to start from.
+
+    AGREE and feasibility of objectives need their inputs from every type that is not pinned.
+    """
     kinds = list(model.types.values())
-    today = np.log([_rate(kind, model.mission_time) for kind in kinds])
-    rules = {"arinc": np.zeros(len(kinds)), "equal": today}
-    free = [kind for kind in kinds if not kind.pinned]
-    if free and all(kind.agree for kind in free):
-        shares = [a.parts / (a.importance * a.duty) if (a := k.agree) else 1.0 for k in kinds]
-        rules["agree"] = today - np.log(shares)
-    if free and all(kind.ratings for kind in free):
-        shares = [math.prod(vars(k.ratings).values()) if k.ratings else 1.0 for k in kinds]
-        rules["feasibility"] = today - np.log(shares)
-    return {name: offsets - offsets.max() for name, offsets in rules.items()}
+    rules = {"arinc": (shifted(search, np.zeros(len(kinds))), 1.0)}
+    if not search.free.any():
+        return rules
+    shares = {
+        "equal": [1.0] * len(kinds),
+        "agree": [a.parts / (a.importance * a.duty) if (a := k.agree) else math.nan for k in kinds],
+        "feasibility": [
+            math.prod(vars(k.ratings).values()) if k.ratings else math.nan for k in kinds
+        ],
+    }
+    for name, given in shares.items():
+        if not np.isnan(given)[search.free].any():
+            path = _by_shares(model, search, np.array(given))
+            rules[name] = path, min(path.first + 3, (path.first + path.last) / 2)
+    return rules

@@ -16,6 +16,7 @@ from reliopt.optimize.costs import SLACK
 from reliopt.optimize.search import Search, Solution, logarithm
 
 _MOST_LOOKS = 8
+_CLOSE = 2e-6
 _CONFIRMED_PRECISION = 0.004
 """The relative half-width past which more confirming runs save next to nothing."""
 FEWEST_RUNS = 200
@@ -97,17 +98,21 @@ def cross(
     return Crossing(min(max(t, above), below), figure, slope, True)
 
 
-def afford(search: Search, path: Path) -> Floats:
-    """Return the best design on the path within the budget."""
-    budget = search.problem.budget
-    assert budget is not None
+def within_cost(search: Search, path: Path, budget: float) -> Path:
+    """Return the part of the path that a budget buys."""
     low, high = path.first, path.last
     if search.cost(path.at(high)) <= budget:
-        return path.at(high)
+        return path
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if search.cost(path.at(middle)) <= budget else (low, middle)
-    return path.at(low)
+    return Path(path.at, path.first, low)
+
+
+def afford(search: Search, path: Path) -> Floats:
+    """Return the best design on the path within the problem's budget."""
+    assert search.problem.budget is not None
+    return path.at(within_cost(search, path, search.problem.budget).last)
 
 
 def runs_for(figure: Figure, runs: int, precision: float, most: int) -> int:
@@ -116,33 +121,45 @@ def runs_for(figure: Figure, runs: int, precision: float, most: int) -> int:
     return int(max(min(runs * (min(width, 1e6) / precision) ** 2, most), FEWEST_RUNS))
 
 
-def settle(search: Search, path: Path, t: float) -> Solution:
-    """Return the cheapest design on the path, near t, that is confirmed to meet the target."""
+def settle(search: Search, path: Path, t: float, slope: float | None = None) -> Solution:
+    """Return the cheapest design on the path, near t, that is confirmed to meet the target.
+
+    An exact search that is already at the target gives ``slope``, d ln(shortfall)/dt there.
+    """
     limit = search.problem.limit
     if limit is None:
         return search.confirm(afford(search, path), search.allowance // 4)
-    if search.measure.exact:
-        return _settle_exactly(search, path, t, limit)
-    return _settle_by_sampling(search, path, t, limit)
+    if not search.measure.exact:
+        return _settle_by_sampling(search, path, t, limit)
+    if slope is None:
+        found = cross(search, path, limit, t, tolerance=1e-4)
+        t, slope = found.t, found.slope
+    return _settle_exactly(search, path, t, slope, limit)
 
 
-def _settle_exactly(search: Search, path: Path, t: float, limit: float) -> Solution:
-    found = cross(search, path, limit, t, tolerance=1e-4)
-    t, slope, figure = found.t, found.slope, found.figure
-    margin = (figure.high - figure.value) / limit + 1e-9 if limit > 0 else 0.0
+def _settle_exactly(search: Search, path: Path, t: float, slope: float, limit: float) -> Solution:
+    """Newton steps on the upper end of the error bound, each aimed a little further inside."""
+    best = None
     for attempt in range(_MOST_LOOKS):
-        if t > path.first or attempt:
-            t = min(t - 1.05 * 2**attempt * margin / slope, path.last)
+        t = min(max(t, path.first), path.last)
         solution = search.confirm(path.at(t))
-        if solution.met or t == path.last:
+        figure, best = solution.figure, solution if solution.met else best
+        miss = logarithm(figure.high) - logarithm(limit)
+        spare = 4**attempt * (1e-9 + 0.02 * (logarithm(figure.high) - logarithm(figure.value)))
+        if t == (path.first if solution.met else path.last) or (
+            solution.met and miss > -_CLOSE - 2 * spare
+        ):
             break
-        margin = logarithm(solution.figure.high) - logarithm(limit) + 1e-9
-    return dataclasses.replace(solution, out_of_reach=not solution.met and t == path.last)
+        t -= float(np.clip((1 + 0.02 * 2**attempt * (miss > 0)) * miss + spare, -1, 1)) / slope
+    return best or dataclasses.replace(solution, out_of_reach=t >= path.last)
 
 
 def _settle_by_sampling(search: Search, path: Path, t: float, limit: float) -> Solution:
     """Aim inside the target by what a confirmation needs, so that the first is likely to pass."""
-    most = max(search.allowance // 5, FEWEST_RUNS)
+    most = search.allowance // 5
+    if search.options.runs:  # Leave room for the pilots, and for a second look.
+        most = min(most, (search.allowance - search.runs) // 3)
+    most = max(most, FEWEST_RUNS)
     pilot = max(most // 20, FEWEST_RUNS)
     shared = search.readings + 1_000
     found = cross(search, path, limit, t, tolerance=0.02, runs=pilot, shared=shared)
@@ -169,7 +186,7 @@ def _settle_by_sampling(search: Search, path: Path, t: float, limit: float) -> S
     return dataclasses.replace(solution, out_of_reach=t == path.last and figure.low > limit)
 
 
-def at_a_bound(search: Search, runs: int | None) -> Solution | None:
+def at_a_bound(search: Search, runs: int = FEWEST_RUNS) -> Solution | None:
     """Return the answer if there is nothing to search for: the least will do, or the most won't."""
     limit, budget = search.problem.limit, search.problem.budget
     lower, upper = search.lower, search.upper
@@ -178,16 +195,11 @@ def at_a_bound(search: Search, runs: int | None) -> Solution | None:
             return search.confirm(lower, runs, out_of_reach=search.cost(lower) > budget)
         return search.confirm(upper, runs) if search.cost(upper) <= budget else None
     assert limit is not None
-    most = runs and max(search.allowance // 5, runs)
     today = search.read(lower, runs).figure
     search.note(lower, today.value)
     if today.value <= limit or not search.free.any():
-        solution = search.confirm(
-            lower,
-            runs
-            and most
-            and runs_for(today, runs, max(1 - today.value / max(limit, 1e-300), 0.02) / 3, most),
-        )
+        room = max(1 - today.value / max(limit, 1e-300), 0.02)
+        solution = search.confirm(lower, runs_for(today, runs, room / 3, search.allowance // 5))
         if solution.met or not search.free.any():
             return dataclasses.replace(solution, out_of_reach=solution.figure.low > limit)
     if search.read(upper, runs).figure.low > limit or limit == 0:

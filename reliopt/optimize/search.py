@@ -116,6 +116,7 @@ class Search:
         runs: int | None = None,
         *,
         slopes: bool = False,
+        rough: bool = True,
         shared: int | None = None,
         confidence: float | None = None,
     ) -> Reading:
@@ -125,6 +126,7 @@ class Search:
         reading = self.measure.read(
             x,
             slopes=slopes,
+            rough=rough,
             runs=runs,
             stream=(2, *self.problem.stream, *stream),
             confidence=confidence,
@@ -145,7 +147,7 @@ class Search:
         self, x: Floats, runs: int | None = None, confidence: float | None = None, **more: Any
     ) -> Solution:
         """Judge a design by its error bound, or by a fresh simulation that nothing was tuned on."""
-        reading = self.read(x, runs, confidence=confidence or self.next_confidence)
+        reading = self.read(x, runs, rough=False, confidence=confidence or self.next_confidence)
         self.looks += 1
         self.note(x, reading.figure.value)
         limit, budget = self.problem.limit, self.problem.budget

@@ -17,9 +17,14 @@ from reliopt.optimize.search import Search, logarithm
 _TINY = 1e-200
 
 
+def size_of(reading: Reading) -> float:
+    """Return the shortfall to divide by: its upper end, if none was seen."""
+    return max(reading.figure.value or reading.figure.high, _TINY)
+
+
 def gains(reading: Reading) -> Floats:
     """Return −∂ln(shortfall)/∂x."""
-    return -reading.gradient / max(reading.figure.value, _TINY)
+    return -reading.gradient / size_of(reading)
 
 
 def step(

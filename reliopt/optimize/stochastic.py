@@ -13,7 +13,7 @@ from reliopt._arrays import Floats
 from reliopt.measure import Reading
 from reliopt.optimize.scaling import at_a_bound, runs_for, settle, through
 from reliopt.optimize.search import Search, Solution, logarithm
-from reliopt.optimize.stepping import gains, step
+from reliopt.optimize.stepping import gains, size_of, step
 
 _FEWEST_RUNS = 50
 _MOST_APPROACH_STEPS = 60
@@ -24,7 +24,7 @@ _STIFFNESS = 2.5
 def _noisy_gains(reading: Reading) -> tuple[Floats, Floats]:
     """Return the gains, and their standard errors."""
     errors = np.array([slope.std_error or 0.0 for slope in reading.slopes])
-    return gains(reading), errors / max(reading.figure.value, 1e-200)
+    return gains(reading), errors / size_of(reading)
 
 
 def _positive(gain: Floats, noise: Floats) -> Floats:

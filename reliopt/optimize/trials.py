@@ -19,7 +19,16 @@ from optuna.trial import FrozenTrial, TrialState
 from reliopt import progress
 from reliopt._arrays import Floats
 from reliopt.optimize.costs import Catalogue
-from reliopt.optimize.scaling import FEWEST_RUNS, Path, afford, at_a_bound, cross, settle, through
+from reliopt.optimize.scaling import (
+    FEWEST_RUNS,
+    Path,
+    afford,
+    at_a_bound,
+    cross,
+    settle,
+    through,
+    within_cost,
+)
 from reliopt.optimize.search import Search, Solution, Step, logarithm
 from reliopt.optimize.storage import study_in
 
@@ -27,6 +36,8 @@ _DECADES = 3.0
 """The span of the shares. A share in the lowest third of it counts as none."""
 _MOST_CONFIRMED = 8
 _POPULATION = 24
+_AFTER_TRIALS = 10**9
+"""Where later readings are numbered from, so that resuming does not change their streams."""
 
 Objective = Callable[[optuna.Trial, Sequence[FrozenTrial], int], float | tuple[float, float]]
 """Takes the trial, those that are finished, and the runs for a reading."""
@@ -49,6 +60,7 @@ def _run(search: Search, name: str, objective: Objective, readings: int) -> list
     opened = study_in(options.storage, 2 if name == "nsga2" else 1, setup, runs)
     with opened as (study, runs), progress.task("trials") as update, warnings.catch_warnings():
         warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        warnings.filterwarnings("ignore", "Constraints have been set")  # A penalty stands in.
         done = study.get_trials(states=[TrialState.COMPLETE])
         search.runs += sum(trial.user_attrs["step"]["runs"] for trial in done)
         while len(done) < total:
@@ -61,6 +73,7 @@ def _run(search: Search, name: str, objective: Objective, readings: int) -> list
             trial.set_user_attr("step", dataclasses.asdict(step) | {"runs": search.runs - before})
             done.append(study.tell(trial, value))
             update(len(done), total)
+    search.readings = _AFTER_TRIALS
     spent = search.runs - sum(trial.user_attrs["step"]["runs"] for trial in done)
     for trial_done in done:
         step = Step(**trial_done.user_attrs["step"])
@@ -107,16 +120,17 @@ def _by_shares(search: Search, name: str) -> Solution:
             shortfall = search.read(x, runs, shared=0).figure.value
             _record(search, trial, x, shortfall)
             return logarithm(shortfall)
-        hint = (
-            min(done, key=lambda t: t.values).user_attrs["design"]
-            if done
-            else {"t": 0, "slope": -1}
-        )
+        hint = {"t": 0.0, "slope": -1.0}
+        if done:  # A share that cannot do at twice the best spending so far is not worth scaling.
+            best = min(done, key=lambda t: t.values)
+            hint = best.user_attrs["design"]
+            path = within_cost(search, path, 2 * best.values[0] - search.cost(search.lower))
         found = cross(
             search, path, limit, hint["t"], slope=hint["slope"], tolerance=0.03, runs=runs
         )
-        _record(search, trial, path.at(found.t), limit, t=found.t, slope=found.slope)
-        return search.cost(path.at(found.t))
+        x, shortfall = path.at(found.t), limit if found.reached else found.figure.value
+        _record(search, trial, x, shortfall, t=found.t, slope=found.slope)
+        return search.cost(x) + abs(search.cost(x)) * (logarithm(shortfall) - logarithm(limit))
 
     done = sorted(_run(search, name, objective, 3), key=lambda trial: trial.values)
     return settle(search, *through(search, _design(done[0])))
