@@ -86,21 +86,15 @@ class _Differences:
     def found(self, subtracted: Bools) -> bool:
         """Define every step, unless that takes too many differences."""
         net, sums = self._net, self._sums
-        wanted = np.ones(len(net.by), dtype=bool)
+        wanted = ~np.isin(net.by, net.coins + 1)
         wanted[net.first_edge] = False
-        edges = np.flatnonzero(wanted & ~np.isin(net.by, net.coins + 1))
+        coarse = np.repeat(subtracted[net.diagram], net.degree)
+        self._subtract(subtracted, np.flatnonzero(coarse), np.flatnonzero(wanted & coarse))
+        edges = np.flatnonzero(wanted & ~coarse)
         total, factor = self._step[net.by[edges]], net.mass[net.source[edges]]
-        worse, better = net.target[edges], net.target[edges - 1].copy()
-        diagram = net.diagram[net.source[edges] - net.n_states]
-        coarse = subtracted[diagram]
-        floor = net.own_states[diagram[coarse]]
-        negative = sums.new(len(floor))
-        sums.add(negative, factor[coarse], self._minus)
-        self._ask(total[coarse], negative, better[coarse], floor)
-        better[coarse] = floor
-        self._ask(total, factor, worse, better)
+        self._ask(total, factor, net.target[edges], net.target[edges - 1])
 
-        allowed = np.inf if subtracted.all() else MAX_DIFFERENCES + len(net.level)
+        allowed = MAX_DIFFERENCES + len(net.level)
         for level in range(net.level[net.n_states :].max(initial=-1) + 1):
             if level not in self._waiting:
                 continue
@@ -121,6 +115,22 @@ class _Differences:
         difference[falling] = negative
         sums.add(total, factor, difference)
         return True
+
+    def _subtract(self, diagrams: Bools, every: Ints, wanted: Ints) -> None:
+        """Define the steps of the ``wanted`` edges, among ``every`` edge of the ``diagrams``."""
+        net, sums = self._net, self._sums
+        if not len(every):
+            return
+        excess = sums.new(len(net.level))  # Over the loss in the best state of the point's diagram.
+        sums.add(excess[net.source[every]], net.mass[net.by[every]], excess[net.target[every]])
+        best = net.own_states[diagrams]
+        counts = np.bincount(net.variable)[net.variable[best]]
+        states = spread(best, counts)
+        self._ask(excess[states], np.full(len(states), ONE), states, np.repeat(best, counts))
+        difference = sums.new(len(wanted))
+        sums.add(difference, excess[net.target[wanted]])
+        sums.add(difference, excess[net.target[wanted - 1]], self._minus)
+        sums.add(self._step[net.by[wanted]], net.mass[net.source[wanted]], difference)
 
     def _descend(self, level: int, difference: Ints, worse: Ints, better: Ints) -> None:
         """Ask for the differences one level down, by each state of the variable at ``level``."""

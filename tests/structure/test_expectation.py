@@ -132,10 +132,12 @@ def test_small_trees_match_by_the_ways_that_large_ones_take(monkeypatch):
         assert_matches_brute_force(random_static_model(seed, n_gates=4), seed)
 
 
-@pytest.mark.parametrize("coherent", [True, False])
-def test_gradient_by_subtraction_is_right_to_the_last_digits_of_the_loss(coherent, monkeypatch):
-    monkeypatch.setattr(backward, "MAX_DIFFERENCES", -(10**6))
-    model = random_static_model(4, coherent=coherent)
+@pytest.mark.parametrize("seed", range(8))
+def test_gradient_by_subtraction_is_right_to_the_last_digits_of_the_loss(seed, monkeypatch):
+    monkeypatch.setattr(backward, "MAX_DIFFERENCES", -(10**6) if seed % 2 else 10**6)
+    monkeypatch.setattr(backward, "_LARGEST_FOLLOWED", (3, 0))
+    model = random_static_model(seed, n_gates=4, coherent=seed % 3)
+    model = model if seed < 6 else tree_model(ODD_TREES["plain and graded"])
     q = np.random.default_rng(0).random((7, 3))
     down, losses = every_state(model)
     _, gradient = Structure(Tree.of(model)).loss_and_gradient(q)
