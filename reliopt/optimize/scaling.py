@@ -17,8 +17,8 @@ from reliopt.optimize.search import Search, Solution, logarithm
 
 _MOST_LOOKS = 8
 _CLOSE = 2e-6
-_CONFIRMED_PRECISION = 0.004
-"""The relative half-width past which more confirming runs save next to nothing."""
+_CONFIRMED_COST = 0.0025
+"""The share of the cost that a confirmation's half-width is worth, past which runs save little."""
 FEWEST_RUNS = 200
 
 
@@ -156,16 +156,20 @@ def _settle_exactly(search: Search, path: Path, t: float, slope: float, limit: f
 
 def _settle_by_sampling(search: Search, path: Path, t: float, limit: float) -> Solution:
     """Aim inside the target by what a confirmation needs, so that the first is likely to pass."""
-    most = search.allowance // 5
-    if search.options.runs:  # Leave room for the pilots, and for a second look.
-        most = min(most, (search.allowance - search.runs) // 3)
-    most = max(most, FEWEST_RUNS)
-    pilot = max(most // 20, FEWEST_RUNS)
+    # What is left must pay for the pilots, a confirmation, and a smaller second one.
+    most = max(
+        int(min(0.3 * search.allowance, (search.allowance - search.runs) / 2.4)), FEWEST_RUNS
+    )
+    pilot = max(most // 40, FEWEST_RUNS)
     shared = search.readings + 1_000
     found = cross(search, path, limit, t, tolerance=0.02, runs=pilot, shared=shared)
-    runs = runs_for(found.figure, pilot, search.options.precision or _CONFIRMED_PRECISION, most)
     t, slope = found.t, found.slope
-    seen, figure = runs // 2, search.read(path.at(t), runs // 2).figure
+    before, after = (abs(search.cost(path.at(t + step))) for step in (-0.01, 0.01))
+    elasticity = max((logarithm(after) - logarithm(before)) / 0.02 / -slope, 0.1)
+    precision = search.options.precision or _CONFIRMED_COST / elasticity
+    runs = runs_for(found.figure, pilot, precision, most)
+    seen = 2 * runs // 3
+    figure = search.read(path.at(t), seen).figure
     for _ in range(_MOST_LOOKS):
         # In ln(shortfall): the confirmation's upper reach, and two deviations of both readings.
         size = max(figure.value, limit / 2, 1e-300)
@@ -177,12 +181,10 @@ def _settle_by_sampling(search: Search, path: Path, t: float, limit: float) -> S
         t = min(max(t + min(-miss / slope, 1.0), path.first), path.last)
         solution = search.confirm(path.at(t), runs)
         seen, figure = runs, solution.figure
-        if (
-            solution.met
-            or t == path.last
-            or (search.options.runs and search.runs + runs > search.allowance)
-        ):
+        left = search.allowance - search.runs
+        if solution.met or t == path.last or (search.options.runs and left < runs // 3):
             break
+        runs = min(runs, left) if left >= runs // 3 else runs
     return dataclasses.replace(solution, out_of_reach=t == path.last and figure.low > limit)
 
 

@@ -36,7 +36,7 @@ class Options:
     """What a user may tell the drivers. Each reads what concerns it."""
 
     runs: int | None = None
-    allowance: int = 1_500_000
+    allowance: int = 2_000_000
     """The missions to spend without ``runs``, if the measure can afford them."""
     precision: float | None = None
     trials: int | None = None

@@ -87,5 +87,5 @@ def solve(search: Search) -> Solution:
     runs = search.allowance // search.measure.missions_per_slope
     start = search.problem.start
     x = search.clip(np.zeros(len(search.lower)) if start is None else start)
-    x = _average(search, _approach(search, x, runs // 8), int(0.4 * runs))
+    x = _average(search, _approach(search, x, runs // 14), runs // 5)
     return settle(search, *through(search, x))

@@ -55,7 +55,7 @@ def _run(search: Search, name: str, objective: Objective, readings: int) -> list
     """Return the finished trials, after running those that are still due."""
     problem, options = search.problem, search.options
     total = options.trials or min(80 + 40 * int(search.free.sum()), 400)
-    runs = max(int(0.5 * search.allowance / (total * readings)), FEWEST_RUNS)
+    runs = max(int(0.35 * search.allowance / (total * readings)), FEWEST_RUNS)
     setup = {"problem": options.identity, "method": name, "seed": problem.seed}
     opened = study_in(options.storage, 2 if name == "nsga2" else 1, setup, runs)
     with opened as (study, runs), progress.task("trials") as update, warnings.catch_warnings():
