@@ -1,0 +1,111 @@
+"""What all estimators of the probability of failure share, and the plainest of them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from reliopt._arrays import Bools, Floats, Ints
+from reliopt._jit import kernel
+from reliopt.figure import Figure
+from reliopt.simulation.rare.machine import Machine, machine_of, put, reduce_to_cut_set
+from reliopt.simulation.system import Outcome, System
+from reliopt.simulation.tally import Batch, Tally
+
+SMALLEST = 1e-90
+"""Below this the moments of a sample underflow, and only this bound is given."""
+_SETS_PER_CHUNK = 200
+
+Blame = tuple[int, tuple[int, ...], float]
+"""A state of the load, a cut set, and their share of the probability."""
+
+
+def as_chance(figure: Figure) -> Figure:
+    """Return the figure held within 0 and 1."""
+    value, low, high = (min(max(x, 0.0), 1.0) for x in (figure.value, figure.low, figure.high))
+    return Figure(value, low, high, figure.std_error)
+
+
+@kernel
+def _reduce_all(m: Machine, down: Any, demands: Ints, ranking: Ints) -> None:
+    for row in range(len(down)):
+        for index in ranking:
+            put(m, index, down[row, index])
+        reduce_to_cut_set(m, down[row], demands[row], ranking)
+
+
+class Failures:
+    """An experiment whose column 0 has the probability of a functional failure as its mean.
+
+    With ``blame`` set, its totals say how that is shared among cut sets and states of the load.
+    """
+
+    columns = 1
+    events: float
+    blame = False
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    def run(self, key: int, count: int) -> Batch:
+        raise NotImplementedError
+
+    def figure(self, tally: Tally, confidence: float) -> Figure:
+        """Weights have no known bound, so allow for a missed one of twice the largest seen."""
+        if tally.hits[0] == 0:
+            return Figure(0.0, 0.0, 1.0, 0.0)
+        found = tally.figure(0, confidence, 0.0, 2 * tally.most[0])
+        if found.value < SMALLEST:
+            return Figure(found.value, 0.0, max(found.high, 10 * SMALLEST), found.std_error)
+        return as_chance(found)
+
+    def _batch(self, values: Floats, demands: Ints, down: Bools, minimal: bool = False) -> Batch:
+        """Return a chunk, given each run's state of the load and failed elements."""
+        if not self.blame:
+            return Batch(values[None])
+        system, hit = self.system, values > 0
+        weights, demands, down = values[hit], np.array(demands[hit], np.int64), down[hit]
+        if not minimal:
+            ranking = np.argsort(-system.mean_cycles(system.horizon), kind="stable")
+            _reduce_all(machine_of(system), down, demands, ranking)
+        labels = np.c_[demands[:, None].view(np.uint8), np.packbits(down, axis=1)]
+        _, firsts, which = np.unique(
+            labels.view(f"V{labels.shape[1]}")[:, 0], return_index=True, return_inverse=True
+        )
+        sums = np.bincount(which, weights)
+        totals: dict[str, Any] = {"levels": np.bincount(demands, weights, len(system.demands))}
+        for i in np.argsort(-sums)[:_SETS_PER_CHUNK]:
+            label = (demands[firsts[i]], *np.flatnonzero(down[firsts[i]]))
+            totals[" ".join(map(str, label))] = sums[i]
+        return Batch(values[None], totals)
+
+
+def blamed(tally: Tally) -> tuple[list[Blame], list[float]]:
+    """Return the cut sets, the largest share first, and the share of each state of the load."""
+    totals = dict(tally.totals)
+    levels = totals.pop("levels", np.zeros(0))
+    if not (whole := float(levels.sum())):
+        return [], []
+    labels = {tuple(map(int, label.split())): float(total) for label, total in totals.items()}
+    sets = [(label[0], label[1:], min(total / whole, 1.0)) for label, total in labels.items()]
+    return sorted(sets, key=lambda found: -found[2]), (levels / whole).tolist()
+
+
+class Crude(Failures):
+    """Plain missions, each 1 if it fails and 0 if not."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.events = system.events
+
+    def failed(self, outcome: Outcome) -> Floats:
+        """Return 1 for each mission that was cut short."""
+        return (outcome.missions["ended"] < self.system.horizon).astype(float)
+
+    def run(self, key: int, count: int) -> Batch:
+        outcome = self.system.run(key, count, keep_down=self.blame)
+        return self._batch(self.failed(outcome), outcome.missions["demand"], outcome.last_down)
+
+    def figure(self, tally: Tally, confidence: float) -> Figure:
+        return tally.fraction(0, confidence)

@@ -1,0 +1,124 @@
+"""The probability of failure as the drivers see it: a function of the factors, with slopes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliopt._arrays import Floats, Records
+from reliopt.errors import LimitError
+from reliopt.figure import Figure
+from reliopt.model import Model
+from reliopt.model.system import refusal
+from reliopt.simulation.gradient import LikelihoodRatio, moving_support
+from reliopt.simulation.measure import SimulatedMeasure
+from reliopt.simulation.missions import NONE
+from reliopt.simulation.rare.experiments import Crude
+from reliopt.simulation.rare.guide import Atlas
+from reliopt.simulation.rare.importance import Importance, Runs
+from reliopt.simulation.sampling import Sampling
+from reliopt.simulation.system import Outcome, System, numbered
+from reliopt.simulation.tally import Batch, Tally
+
+_COMMON = 0.3
+_PILOT_RUNS = 40
+
+
+class _Half(NamedTuple):
+    """Runs, with the scores by ln c of their planned failures and of all their other lives."""
+
+    weights: Floats
+    by_chance: Floats
+    planned: Floats | float = 0.0
+    tilts: Floats | float = 1.0
+
+
+class _Slopes:
+    """Column 0 is the probability, and column 1 + j its derivative by type j's ln(factor)."""
+
+    def __init__(self, plain: Crude | Importance) -> None:
+        self.plain = plain
+        self.ratio = LikelihoodRatio(plain.system)
+        self.columns = self.ratio.columns
+        self.events = 2 * (plain.events + plain.system.events) + self.columns
+
+    def figure(self, tally: Tally, confidence: float) -> Figure:
+        return self.plain.figure(tally, confidence)
+
+    def slopes(self, tally: Tally, confidence: float) -> tuple[Figure, ...]:
+        """Allow, for each type, for one missed failure as weighty as any that was seen."""
+        far = tally.most[0] or float(self.figure(tally, confidence).high > 0)
+        return tuple(tally.figure(j, confidence, -far, far) for j in range(1, self.columns))
+
+    def run(self, key: int, count: int) -> Batch:
+        """Take each run twice. Each is the other's baseline for the score of its own lives."""
+        halves = [self._half(key, count, replica) for replica in range(2)]
+        by_ln_c = sum(
+            own.weights * own.planned + (own.weights - own.tilts * other.weights) * own.by_chance
+            for own, other in (halves, halves[::-1])
+        )
+        return Batch(np.vstack([halves[0].weights + halves[1].weights, -by_ln_c]) / 2)
+
+    def _half(self, key: int, count: int, replica: int) -> _Half:
+        if isinstance(self.plain, Crude):
+            rows = numbered(count)
+            rows["number"] += replica * count
+            outcome = self.plain.system.run(key, rows, log_lives=True)
+            return _Half(self.plain.failed(outcome), self.ratio.scores(outcome)[0])
+        runs = self.plain.simulate(key, count, replica, log_lives=True)
+        by_chance = self._by_chance(runs.log, count)
+        return _Half(runs.weights, by_chance, self._planned(runs), runs.tilts)
+
+    def _by_chance(self, log: Records, count: int) -> Floats:
+        nothing = np.empty(0)
+        outcome = Outcome(numbered(count), nothing.astype(int), nothing, nothing, nothing > 0, log)
+        return self.ratio.scores(outcome)[0]
+
+    def _planned(self, runs: Runs) -> Floats:
+        system, members = self.plain.system, runs.members
+        scores = np.zeros((len(system.lives), len(runs.weights)))
+        types = system.type_of[members["element"]]
+        for j in np.unique(types):
+            law, own = system.lives[j], members[types == j]
+            row = system.elements[own["element"][0]]
+            if row["scale"] == 0:
+                c: Floats = np.full(len(own), min(row["c"], 700.0))
+                each: Floats = law.slope(c) / law.cdf(c)
+            else:
+                own = own[own["time"] > 0]
+                each = law.score(own["age"])
+                # A repaired element's survival to that age is in the log with the other lives.
+                each += law.hazard_slope(own["age"]) * (row["repair_law"] != NONE)
+            scores[j] = np.bincount(own["row"], each, len(runs.weights))
+        return scores
+
+
+def failure_measure(model: Model, sampling: Sampling) -> SimulatedMeasure:
+    """Return the probability of failure, by importance sampling wherever it is small."""
+    system = System(model, stop_at_failure=True)
+    try:
+        atlas = Atlas(system)
+    except LimitError:
+        atlas = None
+
+    def plain(x: Floats) -> Crude | Importance:
+        crude = Crude(system.at(x))
+        if atlas is None:
+            return crude
+        weighted = Importance(crude.system, atlas)
+        common = weighted.guess > _COMMON and crude.run(0, _PILOT_RUNS).values.mean() > _COMMON
+        return crude if common else weighted
+
+    def with_slopes(x: Floats) -> _Slopes:
+        if name := moving_support(system):
+            cause = (
+                "the slope of the probability of failure needs lives that can last any time above"
+                " 0. For requirements, use the method cmaes or tpe"
+            )
+            raise refusal(model, cause, "types", name, "life")
+        return _Slopes(plain(x))
+
+    events = (Crude(system) if atlas is None else Importance(system, atlas)).events
+    method = "crude" if atlas is None else "importance"
+    return SimulatedMeasure(method, sampling, plain, with_slopes, events, 2)

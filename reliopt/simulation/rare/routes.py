@@ -1,0 +1,159 @@
+"""Forcing the load into a state, by way of any rare moves that lead there.
+
+Every history of the load has one *route*: its first move, then the last move out of each state
+that this leads to, and finally the move into its present spell. Forcing the moves of a route,
+and leaving the loops between them to chance, therefore counts each history once.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliopt._arrays import Floats, Ints, Records
+from reliopt._jit import kernel
+from reliopt.errors import LimitError
+from reliopt.simulation import missions
+from reliopt.simulation.missions import NONE
+from reliopt.simulation.rare._jit import internal
+from reliopt.simulation.rare.hazards import age_by, hazard_by
+from reliopt.simulation.rare.machine import Machine, machine_of, roll, schedule
+from reliopt.simulation.streams import mixed
+from reliopt.simulation.system import System
+
+MAX_ROUTES = 2_000
+_PILOT_MOVES = 2e6
+_OFTEN = 0.2
+
+_MOVE = np.dtype([("origin", "i8"), ("chance", "f8")])
+LEG = np.dtype([("counter", "u8"), ("skip", "i8"), ("until", "f8"), ("to", "i8")])
+"""So many moves by chance on the stream ``counter``, and then a forced one at ``until``."""
+
+
+class Routes(NamedTuple):
+    """Route r is the moves ``steps[starts[r]:starts[r + 1]]``. The first route has none."""
+
+    steps: Ints
+    starts: Ints
+    ends: Ints
+    """The state that each route leads to."""
+    moves: Records
+    whole: bool
+    """If not, a route is the last move alone, which is enough where no state is rare."""
+
+
+def _moves_of(system: System) -> Records:
+    moves = np.zeros(len(system.moves), _MOVE)
+    for state, move in enumerate(system.demands["first_move"]):
+        below = 0.0
+        while move != NONE and below < 1:
+            moves[move] = state, system.moves["up_to"][move] - below
+            below, move = system.moves["up_to"][move], move + 1
+    return moves
+
+
+def _packed(paths: list[list[int]], system: System, whole: bool) -> Routes:
+    steps = np.array([move for path in paths for move in path], np.int64)
+    ends = np.array([system.moves["to"][path[-1]] if path else 0 for path in paths], np.int64)
+    return Routes(steps, np.cumsum([0, *map(len, paths)]), ends, _moves_of(system), whole)
+
+
+def routes_of(system: System, hazards: Floats) -> tuple[Routes, Floats, Floats]:
+    """Return the routes, and a sample of each one's weights and times of arrival."""
+    origins, leads_to = _moves_of(system)["origin"], system.moves["to"].tolist()
+    paths: list[list[int]] = [[]]
+    for path in paths:
+        visited = [leads_to[move] for move in path]
+        if len(paths) <= MAX_ROUTES and len(set(visited)) == len(visited):
+            onward = np.flatnonzero(origins == (visited[-1] if path else 0))
+            paths += [[*path, int(move)] for move in onward]
+    whole = len(paths) <= MAX_ROUTES
+    routes = _packed(paths if whole else [[], *([m] for m in range(len(origins)))], system, whole)
+    size = int(np.clip(_PILOT_MOVES / len(routes.ends) / system.events, 32, 256))
+    weights, times = np.zeros((2, len(routes.ends), size))
+    legs = np.zeros(len(system.demands) + 1, LEG)
+    _sample(machine_of(system), routes, hazards, legs, np.zeros(1, np.uint64), weights, times)
+    if not whole and np.mean(weights[1:] > 0, axis=1).min() < _OFTEN:
+        raise LimitError(f"the load has a rare state, and more than {MAX_ROUTES:,} routes")
+    return routes, weights, times
+
+
+@kernel
+def _sample(
+    m: Machine, routes: Routes, hazards: Floats, legs: Records, dice: Ints, weights: Any, times: Any
+) -> None:
+    for route in range(len(weights)):
+        for i in range(weights.shape[1]):
+            weights[route, i], times[route, i] = travel(m, routes, route, hazards, legs, dice)
+
+
+@internal
+def travel(
+    m: Machine, routes: Routes, route: int, hazards: Floats, legs: Records, dice: Ints
+) -> tuple[float, float]:
+    """Fill in the legs of a route. Return their weight, and the time of the last move."""
+    clock = m.elements[len(m.elements) - 1]
+    weight, now, state = 1.0, 0.0, 0
+    for number in range(routes.starts[route + 1] - routes.starts[route]):
+        leg, move = legs[number], routes.steps[routes.starts[route] + number]
+        roll(dice)
+        leg.counter = clock.counter = mixed(~dice[0])
+        spells, skipped, time, luck = 0, 0, now, mixed(leg.counter)
+        while time < m.horizon:
+            if state == routes.moves[move].origin:
+                spells += 1
+                if mixed(luck + np.uint64(spells)) % np.uint64(spells) == 0:
+                    leg.skip, now = skipped, time
+            if routes.whole and number == 0:
+                break
+            time, state = missions._next_move(clock, m.demands[state], m.moves, m.tables, time)
+            skipped += 1
+            for earlier in range(number - 1):
+                time = math.inf if legs[earlier].to == state else time
+        taken = m.moves[move]
+        in_time = -math.expm1(-hazard_by(hazards, taken.law, (m.horizon - now) / taken.scale))
+        now += taken.scale * age_by(hazards, taken.law, -math.log1p(-in_time * roll(dice)))
+        weight *= spells * routes.moves[move].chance * in_time
+        if weight == 0 or now >= m.horizon:
+            return 0.0, 0.0
+        leg.until, leg.to = now, taken.to
+        state = taken.to
+    return weight, now
+
+
+@internal
+def follow(m: Machine, legs: Records, leg: int, state: int, now: float) -> tuple[int, int]:
+    """Schedule the next move of a route that was travelled. Return the leg then, and the state."""
+    clock = len(m.elements) - 1
+    if legs[leg].skip == 0:
+        schedule(m.elements, m.order, clock, legs[leg].until)
+        return leg + 1, legs[leg].to
+    m.elements[clock].counter = legs[leg].counter
+    due, to = missions._next_move(m.elements[clock], m.demands[state], m.moves, m.tables, now)
+    legs[leg].counter = m.elements[clock].counter
+    legs[leg].skip -= 1
+    schedule(m.elements, m.order, clock, due)
+    return leg, to
+
+
+@internal
+def outlast(
+    m: Machine, moves: Records, hazards: Floats, state: int, entry: float, now: float, dice: Ints
+) -> tuple[float, int]:
+    """Make the spell begun at ``entry`` last past ``now``. Return its chance, and what follows."""
+    lasts, due, to = 0.0, math.inf, 0
+    if m.demands[state].first_move == NONE:
+        return 1.0, to
+    for number in range(len(moves)):
+        if moves[number].origin == state:
+            move = m.moves[number]
+            used = hazard_by(hazards, move.law, (now - entry) / move.scale)
+            chance = moves[number].chance * math.exp(-used)
+            lasts += chance
+            if roll(dice) * lasts < chance:
+                length = move.scale * age_by(hazards, move.law, used - math.log(roll(dice)))
+                due, to = max(entry + length, now), move.to
+    schedule(m.elements, m.order, len(m.elements) - 1, due)
+    return lasts, to
