@@ -16,7 +16,9 @@ from reliopt.model import Model
 
 R = TypeVar("R", bound=Result)
 
-_MOST_RUNS = 4_000
+_MOST_RUNS = 40_000
+_MOST_STEERED_RUNS = 4_000
+"""A run that is steered toward a failure costs more than its events suggest."""
 _FEWEST_RUNS = 100
 _MOST_EVENTS = 2e7
 
@@ -34,18 +36,23 @@ def aside(
             pass
     from reliopt.simulation.system import System
 
-    runs = int(min(_MOST_EVENTS / max(System(model).events * replays, 1), _MOST_RUNS))
+    most = _MOST_STEERED_RUNS if goal.risk else _MOST_RUNS
+    runs = int(min(_MOST_EVENTS / max(System(model).events * replays, 1), most))
     if runs < _FEWEST_RUNS:
         raise LimitError("a mission has too many events for a short simulation")
     sampling = {"seed": result.seed, "confidence": result.confidence or 0.99, "runs": runs}
     return verb(model, engine="simulation", jobs=result._options.get("jobs"), **sampling, **more)
 
 
-def origin(found: Result) -> str:
+def origin(found: Result, lead: str = "From") -> str:
     """Return a sentence that marks a simulation made for a figure; nothing for an exact one."""
     if found.seed is None:
         return ""
-    return f"From a short simulation for this figure: {found.runs:,} runs, seed {found.seed}."
+    doubts = (f" Warning: {w}." for w in found.warnings if w not in found.model.warnings)
+    return (
+        f"{lead} a short simulation for this figure: {found.runs:,} runs, seed {found.seed}."
+        + "".join(doubts)
+    )
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,9 @@ class Shading:
         """Return a value as the tree prints it."""
         if not self.as_percent:
             return show(value, 2)
-        return "<0.01 %" if 0 < value < 1e-4 else percent(value, 2)
+        if 0 < value < 1e-4:
+            return "<0.01 %"
+        return f"{100 * value:.2g} %" if abs(value) < 0.99 else percent(value, 4)
 
 
 def ranked_shading(ranking: Ranking, note: str = "") -> Shading:
@@ -80,9 +89,12 @@ def ranked_shading(ranking: Ranking, note: str = "") -> Shading:
         if found.influence.low > 0 or found.influence.high < 0
     }
     values = {name: sure[e.type] for name, e in ranking.model.elements.items() if e.type in sure}
-    blank = " Blank: too small to tell from 0." * (len(values) < len(ranking.model.elements))
+    ranges = (ranking.types[name].influence for name in sure)
+    error = max((max(f.high - f.value, f.value - f.low) for f in ranges), default=0.0)
+    note += f" Numbers are good to about ±{show(error / shortfall.value, 1, 'up')}." * bool(sure)
+    blank = " Blank: not told apart from 0." * (len(values) < len(ranking.model.elements))
     meaning = f"% by which today's {what} falls if the whole type lives 1 % longer"
-    return Shading(values, meaning, as_percent=False, note=note + blank)
+    return Shading(values, meaning, as_percent=False, note=(note + blank).strip())
 
 
 def computed_shading(result: Result, model: Model, goal: Goal, note: str = "") -> Shading:
@@ -103,4 +115,4 @@ def shading_by_sets(sets: Iterable[tuple[Sequence[str], float]], meaning: str) -
     shares: Counter[str] = Counter()
     for members, share in sets:
         shares.update(dict.fromkeys(members, share))
-    return Shading(dict(shares), meaning)
+    return Shading(dict(shares), meaning, note="Blank: in none of them." * bool(shares))

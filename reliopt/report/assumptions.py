@@ -27,6 +27,8 @@ _FORMS = {
 
 
 def _law(law: Law) -> str:
+    if law.dist == "fixed":
+        return f"fixed at {show(law.mean_time, _DIGITS)}"
     if isinstance(law.dist, str):
         name = law.dist
     else:
@@ -74,23 +76,33 @@ def type_table(result: Result) -> Table:
     names = list(model.types)
     if len(names) > _MOST_TYPES and (own := getattr(result, "types", None)):
         names = sorted(own, key=lambda name: getattr(own[name], "factor", 1) == 1)
-    rows = []
-    for name in names[:_MOST_TYPES]:
+    # Types that are alike in a long list share a row.
+    alike: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name in names:
         kind = model.types[name]
         low, high = (show(bound, _DIGITS) for bound in kind.bounds)
-        rows.append([
-            name,
-            f"{counts[name]:,}",
+        alike[
+            name * (len(names) <= _MOST_TYPES),
             _life(kind),
             *[_law(kind.repair) if kind.repair else "never"] * repaired,
             *[_schedule(inspections[name])] * inspected,
-            *[f"pinned at {low}" if kind.pinned else f"{low} to {high}"] * _searched(result),
-        ])  # fmt: skip
+            *["pinned" if low == high == "1" else f"{low} to {high}"] * _searched(result),
+        ].append(name)
+    shown = list(alike.items())[:_MOST_TYPES]
+    rows = [
+        [
+            ", ".join(group[:3]) + f" and {len(group) - 3:,} more" * (len(group) > 3),
+            f"{sum(counts[name] for name in group):,}",
+            *cells[1:],
+        ]
+        for cells, group in shown
+    ]
+    listed_types = sum(len(group) for _, group in shown)
     headers = ["type", "elements", "life today", *["repair"] * repaired]
     headers += ["inspection"] * inspected + ["factor"] * _searched(result)
     timed = model.time_unit and any(kind.life for kind in model.types.values())
     caption = f"Times are in {model.time_unit}. " if timed else ""
-    caption += f"{len(rows)} of the {len(names):,} types." * (len(rows) < len(names))
+    caption += f"{listed_types:,} of the {len(names):,} types." * (listed_types < len(names))
     return Table("The types", headers, rows, caption.strip())
 
 
@@ -140,7 +152,8 @@ def _ageing(model: Model) -> Iterator[str]:
                 " that works."
             )
         if len(hidden) < sum(bool(kinds[e.type].repair) for e in model.elements.values()):
-            yield f"{'Any other' if hidden else 'A'} failure that can be repaired is noticed at once."
+            which = "Any other" if hidden else "A"
+            yield f"{which} failure that can be repaired is noticed at once."
     elif living:
         yield "Nothing is repaired."
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import decimal
 import functools
 import io
 import math
@@ -64,6 +65,8 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "reliopt",
 }
+_LEGEND_ROOM = 55
+"""In ems."""
 _BROAD = frozenset("MWmw@%—…ЖМФШЩЫЮжмфшщыю")
 
 
@@ -141,7 +144,7 @@ def lettering(text: str, room: float = 18.0) -> str:
 
 def shade(share: float) -> tuple[Any, str]:
     """Return a fill that darkens as ``share`` goes from 0 to 1, and the ink to write on it."""
-    return _SHADES(float(np.clip(share, 0, 1))), "white" if share > 0.68 else INK
+    return _SHADES(float(np.clip(share, 0, 1))), "white" if share > 0.66 else INK
 
 
 class _Digits(ticker.Formatter):
@@ -154,7 +157,17 @@ class _Digits(ticker.Formatter):
         # On an even axis, what is left of 0 after rounding is 0.
         step = np.diff(values)
         noise = 1e-9 * abs(step[0]) if len(step) > 1 and np.allclose(step, step[0], atol=0) else 0
-        return [self(0.0 if abs(value) < noise else value) for value in values]
+        labels = [self(0.0 if abs(value) < noise else value) for value in values]
+        if not any("e" in label for label in labels):
+            return labels
+        # One axis has one notation: plain while that is short, and powers of ten after.
+        numbers = [decimal.Decimal(label.replace(",", "")).normalize() for label in labels]
+        if all(-4 <= number.adjusted() < 7 for number in numbers):
+            return [f"{number:,f}" for number in numbers]
+        return [
+            f"{number:e}".replace("e+", "e") if number and number.adjusted() else f"{number:f}"
+            for number in numbers
+        ]
 
 
 class _Decades(ticker.LogLocator):
@@ -197,20 +210,28 @@ def name_rows(axes: Axes, names: Sequence[str], values: Sequence[str] = ()) -> N
         axes.text(1.015, row, value, transform=axes.get_yaxis_transform(), va="center")
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
-    """Put a legend above the axes, where it hides nothing."""
+def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], handle: float = 2.6) -> None:
+    """Put a legend above the axes, where it hides nothing, in as many columns as fit."""
+    labels = [lettering(label, 21) for _, label in entries]
+    widths = np.array([ems(label) + handle + 2.2 for label in labels])
+    fitting = (
+        count
+        for count in range(1, len(labels) + 1)
+        if sum(column.max() for column in np.array_split(widths, count)) <= _LEGEND_ROOM
+    )
     # Some versions of matplotlib drop a label that starts with an underscore.
     made = axes.legend(
         [artist for artist, _ in entries],
         ["label"] * len(entries),
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=columns,
+        ncols=max(fitting, default=1),
         borderaxespad=0.1,
-        handlelength=2.6,
+        handlelength=handle,
+        columnspacing=1.4,
     )
-    for text, (_, label) in zip(made.get_texts(), entries, strict=True):
-        text.set_text(lettering(label, 84 / columns - 4))
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def first_of(shown: int, count: int, what: str) -> str:

@@ -38,9 +38,8 @@ def _plain(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        return (
-            int(float(value)) if float(value).is_integer() and abs(value) < 1e15 else float(value)
-        )
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
     if isinstance(value, list | tuple):
         return [_plain(name, item) for item in value]
     if isinstance(value, Mapping):
@@ -75,7 +74,7 @@ def reproduction(result: Result) -> Reproduction:
         return Reproduction("", "No call is on record for this result: it is part of another.")
     parameters = inspect.signature(getattr(reliopt, result.verb)).parameters
     given = {**result._options, **({} if result.seed is None else {"seed": result.seed})}
-    options = {
+    options: dict[str, Any] = {
         name: bool(value) if isinstance(parameters[name].default, bool) else _plain(name, value)
         for name, value in given.items()
         if name not in _NO_EFFECT

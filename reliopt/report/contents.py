@@ -19,6 +19,7 @@ from reliopt.analysis.risk import Risk
 from reliopt.analysis.sheet import TypeRequirement
 from reliopt.errors import InputError
 from reliopt.figure import show
+from reliopt.model import Model
 from reliopt.report import asides
 from reliopt.report.asides import Shading, aside
 from reliopt.report.canvas import Chart
@@ -54,11 +55,12 @@ def _shading(result: Result) -> Shading:
             total = math.fsum(result.chances)
             pairs = zip(result.sets, result.chances, strict=True)
             shares = [(members, chance / total) for members, chance in pairs if total]
-            meaning = f"share of the {len(shares)} listed sets, by chance, that hold the element"
+            meaning = f"element's part in the summed chances of the {len(shares)} listed sets"
+            meaning += " under the highest load" * bool(result.levels)
             return asides.shading_by_sets(shares, meaning)
         case Risk() if result.seed is not None:
             shares = [(found.elements, found.share) for found in result.cut_sets]
-            meaning = f"share of the risk from those of the {len(shares)} main sets that hold it"
+            meaning = f"element's part in the risk, summed over the {len(shares)} main cut sets"
             return asides.shading_by_sets(shares, meaning)
         case Lifetime() if 0 < (median := result.quantiles["b50"].value) < math.inf:
             note = f"Failure is by the median life, {in_time(model, show(median))}."
@@ -109,14 +111,14 @@ def _before_and_after(result: Result, best: Design, sheet: Mapping[str, TypeRequ
         means[after] = found[after], best.loss
         note = " ".join(dict.fromkeys(map(asides.origin, found.values())))
         return course.efficiency_chart(means, goal.target, note)
-    if obstacle(today, goal) is None:
+    if result.seed is None and _ages(today):
         return course.failure_chart(models, goal.target)
     figures, note = {}, ""
     if factors:
         plain = today.replace(criteria={})
         first = aside(rank, result, plain, goal, measure="failure-probability")
         assert first.failure_probability is not None
-        figures["today"], note = first.failure_probability, f"Today: {asides.origin(first)}"
+        figures["today"], note = first.failure_probability, asides.origin(first, "Today's is from")
     return course.probability_chart(figures | {after: best._figure}, goal.target, note)
 
 
@@ -127,11 +129,19 @@ def _design(result: Result, best: Design, sheet: Mapping[str, TypeRequirement]) 
     }
 
 
+def _ages(model: Model) -> bool:
+    return any(kind.life for kind in model.types.values())
+
+
+def _efficiency_chart(result: Evaluation) -> Chart | None:
+    today, target = {"today": (result, result.loss)}, _goal(result).target
+    return course.efficiency_chart(today, target) if _ages(result.model) else None
+
+
 def _risk_chart(result: Risk) -> Chart | None:
     target = _goal(result).target
-    if result.method == "exact":
-        ageing = any(kind.life for kind in result.model.types.values())
-        return course.failure_chart({"today": result.model}, target) if ageing else None
+    if result.method == "exact" and _ages(result.model):
+        return course.failure_chart({"today": result.model}, target)
     note = "The method's own error is not in the interval." * result.approximate
     figures = {"today": result.failure_probability}
     return course.probability_chart(figures, target, note) if target else None
@@ -142,7 +152,7 @@ def _plan(result: Result) -> Plan:
     match result:
         case Requirements():
             search: Plan = {"the search": lambda: design.convergence_chart(result)}
-            return the_tree | _design(result, result, result.types) | search
+            return _design(result, result, result.types) | the_tree | search
         case Comparison():
             best = result.least_regret or next(iter(result.criteria.values()))
             regrets: Plan = {"the regrets": lambda: design.regret_chart(result)}
@@ -153,8 +163,7 @@ def _plan(result: Result) -> Plan:
                 "the factors": lambda: design.frontier_factor_chart(result),
             } | the_tree
         case Evaluation():
-            today, target = {"today": (result, result.loss)}, _goal(result).target
-            return {"the efficiency": lambda: course.efficiency_chart(today, target)} | the_tree
+            return {"the efficiency": lambda: _efficiency_chart(result)} | the_tree
         case Ranking():
             return {"the ranking": lambda: ranking.ranking_chart(result)} | the_tree
         case MinimalCutSets():

@@ -9,6 +9,7 @@ import warnings
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from reliopt.analysis.result import Result
@@ -47,7 +48,8 @@ def _warn_of_missing_glyphs(figure: Figure) -> None:
     """Warn once, where matplotlib would at each letter each time that it draws."""
     letters = {letter for text in figure.findobj(Text) for letter in text.get_text()} - {"\n"}
     for family in font_families():
-        font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family])))
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        font = font_manager.get_font(path)
         letters = {letter for letter in letters if not font.get_char_index(ord(letter))}
     if letters:
         warnings.warn(
@@ -66,7 +68,7 @@ def plot(result: Result) -> Figure:
     tallest = max(sum(map(_height, column)) for column in columns)
     with house_style():
         size = ((WIDTH + 0.2) * len(columns), tallest + _LINE * len(missing) + 0.1)
-        figure = Canvas(size, layout="constrained")
+        figure = Canvas(size, layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.05))
         sides = figure.subfigures(1, len(columns), squeeze=False, wspace=0.03)[0]
         for side, column in zip(sides, columns, strict=True):
             heights = [_height(chart) for chart in column]

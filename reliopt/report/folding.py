@@ -68,7 +68,8 @@ class _Folder:
         """Elements that lie too deep, each with the last open gate above it."""
 
     def size(self, name: str) -> float:
-        return abs(self.most.get(name, 0.0))
+        """Return how much a name matters, to digits that leave equals equal."""
+        return float(f"{abs(self.most.get(name, 0.0)):.8e}")
 
     def seek(self, element: str) -> None:
         """Show an element and the way down to it, if there is room."""

@@ -33,7 +33,9 @@ _SAMPLED |= dict.fromkeys(
 
 def method_text(result: Result) -> str:
     """Return the method, why it was chosen, and what it does."""
-    named = result.method.capitalize() + f", since {result.reason}" * bool(result.reason) + "."
+    named = (
+        f'The method is "{result.method}"' + f", since {result.reason}" * bool(result.reason) + "."
+    )
     if result.seed is None:
         return f"{named} {_EXACT_BY_VERB.get(result.verb, _EXACT)}"
     parts = [named, _SAMPLED.get(result.method, "")]
@@ -57,8 +59,8 @@ def error_text(result: Result) -> str:
         parts = ["A range is a bound on the numerical error."]
     else:
         level = percent(result.confidence, 12)
-        at_least = "at least " * (result.verb in _SEARCHES)
-        parts = [f"A range is an interval for the sampling error, at {at_least}{level} confidence."]
+        or_more = " or more" * (result.verb in _SEARCHES)
+        parts = [f"A range is an interval for the sampling error, at {level} confidence{or_more}."]
     if getattr(result, "approximate", False):
         parts.append("The method is an approximation, and its own error is NOT in the range.")
     if result.verb in _SEARCHES:

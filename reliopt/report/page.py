@@ -101,7 +101,7 @@ def report_html(result: Result) -> str:
     return _template("page.html").render(
         result=result,
         subject=_SUBJECTS[result.verb],
-        name=result.model.name or result.model.top,
+        name=result.model.name or f'System "{result.model.top}"',
         words=result._describe(),
         verdict=verdict(result),
         figures=_figures(result),

@@ -94,16 +94,21 @@ def _over_time(
 def efficiency_chart(
     designs: Mapping[str, tuple[Evaluation, Figure]], target: float | None, note: str = ""
 ) -> Chart:
-    """Return each design's curve. Its mean loss, which the legend gives, is named beside it."""
+    """Return each design's curve, given its evaluation and the mean loss for the legend."""
     courses = {name: _losses(found) for name, (found, _) in designs.items()}
     means = [loss.value for _, loss in designs.values()]
     levels = [*means, *([1 - target] if target is not None and target < 1 else [])]
     log = canvas.spread(levels, 15)
     as_loss = log or max(float(course.values.max()) for course in courses.values()) < _SMALL_LOSS
-    named = {
-        f"{name}: mean {show(mean if as_loss else 1 - mean)}": course
-        for (name, course), mean in zip(courses.items(), means, strict=True)
-    }
+
+    def safe(loss: Figure) -> str:
+        """A mean that just misses the target must not be rounded onto it."""
+        about, digits = ("", 4) if loss.std_error is None else ("≈ ", 3)
+        if as_loss:
+            return about + show(loss.value, digits, "up")
+        return about + show(1 - loss.value, digits, "down")
+
+    named = {f"{name}: mean {safe(loss)}": courses[name] for name, (_, loss) in designs.items()}
     line = None
     if target is not None:
         limit = round(1 - target, 15)
@@ -135,7 +140,7 @@ def failure_chart(designs: Mapping[str, Model], target: float | None) -> Chart:
     """Return the chance of a functional failure by each time, for models that are exact."""
     courses = {name: _failed_by(model) for name, model in designs.items()}
     levels = [float(c.values[-1]) for c in courses.values()] + ([target] if target else [])
-    named = {f"{name}: {show(c.values[-1])} at the end": c for name, c in courses.items()}
+    named = {f"{name}: {show(c.values[-1], 4, 'up')} at the end": c for name, c in courses.items()}
     line = (f"target: {show(target, 12)}", target) if target else None
     floor = min(levels) / 100 if canvas.spread(levels, 15) else None
     model = next(iter(designs.values()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,12 +16,15 @@ from reliopt.analysis.frontier import Frontier
 from reliopt.analysis.requirements import Requirements
 from reliopt.analysis.sheet import TypeRequirement
 from reliopt.figure import show
+from reliopt.optimize.search import Step
 from reliopt.report import canvas
 from reliopt.report.canvas import BLUE, GREY, INK, RED, ROW, SERIES, TARGET, Chart
 
 _MOST_ROWS = 20
 _MOST_CRITERIA = 8
-_FEWEST_STEPS = 3
+_FEWEST_STEPS = 5
+_NEAR = 1e-3
+"""A search reads roughly on its way, so this near the target counts as at it."""
 
 
 def factor_chart(sheet: Mapping[str, TypeRequirement], met: bool) -> Chart | None:
@@ -43,9 +46,17 @@ def factor_chart(sheet: Mapping[str, TypeRequirement], met: bool) -> Chart | Non
         canvas.number_axis(axes, "x", "factor = life ÷ today's life", log=True)
         canvas.name_rows(axes, [name for name, _ in rows], [value(needed) for _, needed in rows])
 
-    title = "Required lives" if met else "Best lives found: NOT enough"
+    title = "Required lives" if met else "Best lives found: NOT a requirement"
     note = canvas.first_of(len(rows), len(sheet), "types, by how much they change")
     return Chart(title, "Factors are rounded up.", 0.65 + ROW * len(rows), draw, note)
+
+
+def _cheapest_so_far(steps: Sequence[Step], limit: float | None) -> list[float]:
+    """Return at each step the least cost yet seen at the target; NaN before there is one."""
+    if limit is None:
+        return []
+    costs = [step.cost if step.shortfall <= limit * (1 + _NEAR) else math.nan for step in steps]
+    return np.fmin.accumulate(costs).tolist()
 
 
 def convergence_chart(result: Requirements) -> Chart | None:
@@ -57,11 +68,13 @@ def convergence_chart(result: Requirements) -> Chart | None:
     along = [step.runs for step in steps] if sampled else list(range(1, len(steps) + 1))
     answer = result.failure_probability or result.loss
     assert answer is not None
-    shortfall = "probability of failure" if goal.risk else "loss = 1 − mean efficiency"
+    shortfall = "probability of failure" if goal.risk else "mean loss"
     sides = (
         ("cost", [step.cost for step in steps], result.cost, "budget", result.budget),
         (shortfall, [step.shortfall for step in steps], answer.value, "target", goal.limit),
     )
+
+    best = [] if sampled or not result.met else _cheapest_so_far(steps, goal.limit)
 
     def draw(panel: FigureBase) -> None:
         for axes, (label, values, last, name, limit) in zip(
@@ -70,16 +83,21 @@ def convergence_chart(result: Requirements) -> Chart | None:
             (tried,) = axes.plot(along, values, "o", color=GREY, markersize=2.2)
             (chosen,) = axes.plot(along[-1:], [last], "*", color=BLUE, markersize=10, zorder=3)
             entries: list[tuple[Artist, str]] = [(tried, "tried"), (chosen, "answer")]
+            if label == "cost" and best:
+                (line,) = axes.plot(along, best, color=BLUE, drawstyle="steps-post", linewidth=1.2)
+                entries.append((line, "best yet"))
             if limit is not None:
                 entries.append((axes.axhline(limit, **TARGET), name))
             canvas.number_axis(axes, "x", "missions simulated" if sampled else "step", ticks=3)
             log = canvas.spread([*values, last, *([] if limit is None else [limit])], 8)
             canvas.number_axis(axes, "y", label, log, ticks=5)
-            canvas.legend(axes, entries)
+            canvas.legend(axes, entries, handle=1.4)
 
     caption = "A design on the way may cost less than the answer because it misses the target."
-    caption = caption * (result.budget is None) + " Its reading is a rough one." * sampled
-    return Chart("Convergence of the search", caption.strip(), 2.1, draw)
+    caption *= result.budget is None
+    caption += " Readings on the way rest on few runs." * sampled
+    caption += " The line is the least cost so far within 0.1 % of the target." * bool(best)
+    return Chart("Convergence of the search", caption.strip(), 2.2, draw)
 
 
 def _target_axis(axes: Axes, result: Frontier) -> None:
@@ -95,9 +113,11 @@ def _reached(result: Frontier) -> tuple[list[float], list[Requirements]]:
     return [point._goal.target or 0.0 for point in points], points
 
 
-def frontier_chart(result: Frontier) -> Chart:
+def frontier_chart(result: Frontier) -> Chart | None:
     """Return the least cost against the target. A target that is not met has no cost."""
     targets, points = _reached(result)
+    if not points:
+        return None
     missed = [point._goal.target or 0.0 for point in result.points if not point.met]
     costs = [point.cost for point in points]
 
@@ -134,17 +154,19 @@ def frontier_factor_chart(result: Frontier) -> Chart | None:
         ]
         _target_axis(axes, result)
         canvas.number_axis(axes, "y", "factor = life ÷ today's life", log=True)
-        canvas.legend(axes, entries, columns=4)
+        canvas.legend(axes, entries)
 
     note = canvas.first_of(len(shown), len(moving), "types that change, by how much they do")
     caption = "The other types stay as they are today." * (len(moving) < len(factors) and not note)
-    return Chart("Each type's factor along the frontier", caption, 2.9, draw, note)
+    return Chart(
+        "Each type's factor along the frontier", caption, 2.6 + 0.06 * len(shown), draw, note
+    )
 
 
 def _regret_text(regret: float) -> str:
     if not math.isfinite(regret):
         return "no price"
-    return f"{100 * regret:+,.1f} %" if regret < 100 else f"× {show(1 + regret, 3)}"
+    return f"{100 * regret:+z,.1f} %" if regret < 100 else f"× {show(1 + regret, 3)}"
 
 
 def regret_chart(result: Comparison) -> Chart:

@@ -32,7 +32,7 @@ def _finish(axes: Axes, result: Lifetime, own: Artist, law: str, label: str) -> 
     canvas.number_axis(axes, "x", in_time(result.model, "time"))
     canvas.number_axis(axes, "y", label)
     axes.set_xlim(0, times[-1])
-    canvas.legend(axes, entries, columns=5)
+    canvas.legend(axes, entries)
 
 
 def survival_chart(result: Lifetime) -> Chart:
@@ -64,7 +64,7 @@ def density_chart(result: Lifetime) -> Chart | None:
         axes = panel.subplots()
         cells = axes.stairs(histogram.density, histogram.edges, fill=True, color="#bcd9ec")
         _finish(axes, result, cells, "density", "density")
-        axes.set_ylim(0, 1.3 * np.max(histogram.density))
+        axes.set_ylim(0, 1.3 * float(np.max(histogram.density)))
 
     caption = "The share of the lifetimes that end in each cell, over the cell's width."
-    return Chart("Lifetimes and fitted laws", caption, 2.5, draw)
+    return Chart("Lifetimes" + " and fitted laws" * bool(result.fits), caption, 2.5, draw)

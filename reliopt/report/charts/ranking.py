@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import FigureBase
 
@@ -15,7 +16,7 @@ from reliopt.report import canvas
 from reliopt.report.canvas import BLUE, INK, ROW, Chart
 
 _MOST_ROWS = 20
-_BAR = {"color": "#7db9de", "edgecolor": BLUE, "linewidth": 0.6, "height": 0.62}
+_BAR: dict[str, Any] = {"color": "#7db9de", "edgecolor": BLUE, "linewidth": 0.6, "height": 0.62}
 
 
 def _height(rows: Sequence[object]) -> float:
@@ -88,6 +89,6 @@ def contribution_chart(result: Risk) -> Chart | None:
     if result.seed is not None:
         total = percent(sum(found.share for found in sets))
         note = f"Together they make {total}. Shares are sampled, and less sure than the total."
-    caption = "The elements that are down at the failure"
+    caption = "Each row names the elements that are down at the failure"
     caption += ", with the state of the load in brackets." if changing else "."
     return Chart("Contributions to the risk", caption, _height(sets), draw, note)

@@ -21,7 +21,7 @@ _EM = _POINTS / 72
 _PAD = 0.05
 _STUB = 0.08
 """From a gate to the line that joins its inputs."""
-_LEAF = (2.2, 3.3)
+_LEAF = (2.2, 3.2)
 """The least and the greatest width of the boxes at the right."""
 
 _MEANINGS = {
@@ -78,7 +78,7 @@ class _Drawing:
             widest -= 0.02
         self.widths = [min(width, widest) for width in wanted]
         used = sum(self.widths) + sum(gaps)
-        self.leaf = min(max(WIDTH - used - 0.3 * len(gaps), _LEAF[0]), _LEAF[1])
+        self.leaf = min(max(WIDTH - used - 0.45 * len(gaps), _LEAF[0]), _LEAF[1])
         slack = (WIDTH - used - self.leaf) / max(len(gaps), 1)
         self.lefts = [0.0]
         for width, gap in zip(self.widths, gaps, strict=True):
@@ -96,7 +96,7 @@ class _Drawing:
         return lettering(node.name, room - node.repeated) + " †" * node.repeated
 
     def _text(self, x: float, y: float, text: str, **style: Any) -> None:
-        style = {"fontsize": _POINTS, "va": "center_baseline"} | style
+        style = {"fontsize": _POINTS, "va": "center_baseline", **style}
         self.axes.text(x, y, text, **style).set_in_layout(False)
 
     def _box(self, x: float, y: float, width: float, height: float, **style: Any) -> None:
@@ -142,9 +142,10 @@ class _Drawing:
         return kind if kind != node.name else ""
 
     def _leaf(self, node: Node, x: float, y: float) -> None:
-        fill, ink = shade(abs(node.importance or 0.0) / self.darkest)
         single = node.role == "element"
-        edge = {"edgecolor": INK, "linewidth": 1.6 if node.repeated else 0.6}
+        fill, ink = shade(single * abs(node.importance or 0.0) / self.darkest)
+        thick = single and node.repeated
+        edge = {"edgecolor": INK if single else GREY, "linewidth": 1.6 if thick else 0.6}
         self._box(x, y, self.leaf, 0.8, facecolor=fill, linestyle="-" if single else "--", **edge)
         value = "" if node.importance is None else self.shading.text(node.importance)
         value = value if single or not value or value[0] == "<" else f"max {value}"
@@ -173,7 +174,7 @@ def tree_chart(model: Model, shading: Shading) -> Chart:
     if any(node.role in ("folded", "rest") for node in nodes):
         drawn = len({node.name for node in nodes if node.role == "element"})
         notes.append(f"Folded: {drawn} of {len(model.elements):,} elements are drawn.")
-        most = ", and takes the shade of the element in it that matters most" * bool(shading.values)
+        most = ", with the largest number among its elements" * bool(shading.values)
         caption.append(f"A dashed box stands for part of the tree{most}.")
     if any(node.skipped for node in nodes):
         caption.append("A dotted line leads to an element through gates that are not drawn.")
