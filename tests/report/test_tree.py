@@ -1,0 +1,101 @@
+"""The picture of the tree: whole when it fits, and true to the model when it is folded."""
+
+import numpy as np
+import pytest
+
+import reliopt
+from reliopt.report.folding import MOST_LEVELS, MOST_ROWS, fold
+from tests.builders import random_static_model, station
+from tests.report.pages import drawn, supply, texts
+
+
+def nodes(node, level=0):
+    yield node, level
+    for child in node.children:
+        yield from nodes(child, level + 1)
+
+
+def static(gates, n):
+    elements = {f"e{i}": "t" for i in range(n)}
+    return reliopt.Model(
+        mission_time=1, types={"t": {"probability": 1e-4}}, elements=elements, gates=gates
+    )
+
+
+def test_plant_is_drawn_whole():
+    model = reliopt.read_model("example:plant")
+    found = [node for node, _ in nodes(fold(model, {}))]
+    assert sorted(node.name for node in found) == sorted([*model.elements, *model.gates])
+    assert {node.role for node in found} == {"gate", "element"}
+
+
+def test_gates_weights_and_importance_are_written_and_shaded():
+    result = reliopt.rank(supply())
+    _, (axes,) = drawn(result, "Fault tree")
+    written = [text.get_text() for text in axes.texts]
+    assert {"top", "OR", "pumps", "AND", "0.5", "0.7"} <= set(written)
+    lightness = {}
+    for name, found in result.elements.items():
+        at = next(i for i, text in enumerate(written) if text.startswith(f"{name} ("))
+        assert written[at - 1] == f"{100 * found.criticality:.2g} %"
+        (box,) = [p for p in axes.patches if p.get_bbox().contains(*axes.texts[at].get_position())]
+        lightness[name] = sum(box.get_facecolor())
+    assert result.elements["v"].criticality < result.elements["p1"].criticality
+    assert lightness["v"] > lightness["p1"] == pytest.approx(lightness["p2"])
+
+
+def test_repeated_element_is_marked_wherever_it_stands():
+    gates = {
+        "top": {"kind": "and", "inputs": ["a", "b"]},
+        "a": {"kind": "or", "inputs": ["e0", "e2"]},
+        "b": {"kind": "atleast", "k": 1, "inputs": ["e1", "e2"]},
+    }
+    chart, (axes,) = drawn(reliopt.check(static(gates, 3)), "Fault tree")
+    assert [text for text in texts(axes) if "†" in text] == ["e2 † (t)"] * 2
+    assert "1 of 2" in texts(axes)
+    assert "†" in chart.note
+
+
+def test_deep_chain_shows_the_element_that_matters_however_deep():
+    n = 3000
+    gates = {f"g{i}": {"kind": "or", "inputs": [f"e{i}", f"g{i + 1}"]} for i in range(n - 1)}
+    gates[f"g{n - 1}"] = {"kind": "or", "inputs": [f"e{n - 1}"]}
+    found = {node.name: node for node, _ in nodes(fold(static(gates, n), {"e2500": 0.9}))}
+    assert found["e2500"].skipped == 2501 - MOST_LEVELS
+    folded = found[f"g{MOST_LEVELS}"]
+    assert (folded.role, folded.count, folded.importance) == ("folded", n - MOST_LEVELS, 0.9)
+
+
+def test_wide_gate_shows_its_most_important_inputs_and_counts_the_rest():
+    names = [f"e{i}" for i in range(2000)]
+    importance = dict(zip(names, np.random.default_rng(1).random(2000).tolist(), strict=True))
+    *shown, rest = fold(static({"top": {"kind": "or", "inputs": names}}, 2000), importance).children
+    ranked = sorted(names, key=importance.get, reverse=True)
+    assert {node.name for node in shown} == set(ranked[: MOST_ROWS - 1])
+    assert (rest.count, rest.importance) == (2000 - len(shown), importance[ranked[len(shown)]])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_folded_tangle_fits_and_accounts_for_every_input(seed):
+    model = random_static_model(seed, n_elements=60, n_gates=80)
+    values = np.random.default_rng(seed).random(len(model.elements)).tolist()
+    importance = dict(zip(model.elements, values, strict=True))
+    root = fold(model, importance)
+    found = list(nodes(root))
+    opened = [node for node, _ in found if node.role == "gate"]
+    assert root.rows <= MOST_ROWS
+    assert max(level for _, level in found) <= MOST_LEVELS
+    assert max(importance, key=importance.get) in {node.name for node, _ in found}
+    assert len({node.name for node in opened}) == len(opened)
+    assert {n.name for n, _ in found if n.role == "elsewhere"} <= {n.name for n in opened}
+    for gate in opened:
+        inputs = model.gates[gate.name].inputs
+        direct = [child for child in gate.children if child.place is not None]
+        assert all(inputs[child.place] == child.name for child in direct)
+        assert len(direct) + sum(c.count for c in gate.children if c.role == "rest") == len(inputs)
+
+
+def test_tree_of_dependent_elements_is_not_shaded_as_if_they_were_independent():
+    chart, (axes,) = drawn(reliopt.check(station()), "Fault tree")
+    assert "Not shaded: that needs a simulation" in chart.note
+    assert not any("%" in text for text in texts(axes))
