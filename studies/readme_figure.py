@@ -13,7 +13,9 @@ PICTURE = Path(__file__).parents[1] / "docs" / "figures" / "plant.png"
 
 def main(path: Path) -> None:
     """Write the picture to ``path``."""
-    reliopt.require("example:plant").plot().savefig(path, dpi=100)
+    figure = reliopt.require("example:plant").plot()
+    figure.set_size_inches(12.6, 7.4)  # A little smaller, so that the text is larger on a page.
+    figure.savefig(path, dpi=105)
     print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
 
 
