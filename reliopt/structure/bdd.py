@@ -30,6 +30,8 @@ MAX_ROWS = 4_000_000
 """The most nodes in the finished diagrams of a tree."""
 _THOROUGH = 250_000
 """Up to this budget a round goes on after a success, to find a smaller diagram."""
+_PROMISING = 1 / 3
+"""The last round is long and cannot be interrupted: it needs this share of the gates built."""
 _STEP_COST = 3
 """A step taken from Python costs about as much as making this many nodes."""
 
@@ -72,7 +74,6 @@ class Builder:
         orders = module.orders()
         attempts: list[_Attempt] = []
         for budget, n_attempts in ROUNDS:
-            attempts.sort(key=lambda attempt: attempt.progress, reverse=True)
             for order in itertools.islice(orders, max(0, n_attempts - len(attempts))):
                 attempts += [] if any(a.order == order for a in attempts) else [_Attempt(order)]
             built = []
@@ -83,6 +84,9 @@ class Builder:
                         break
             if built:
                 return min(built, key=lambda attempt: attempt.size)
+            attempts.sort(key=lambda attempt: attempt.progress, reverse=True)
+            if budget > _THOROUGH and attempts[0].progress[0] < _PROMISING * len(module.gates):
+                raise _refusal(module, f"make more than {budget:,} nodes for a third of a module")
         raise _refusal(module, f"make more than {ROUNDS[-1][0]:,} nodes for one module")
 
     def _built(self, module: Module, attempt: _Attempt, budget: int) -> bool:
