@@ -103,7 +103,8 @@ class Mission:
         blame, slopes = np.zeros((2, n, LEVELS)), np.zeros((2, n))
         for times, weights, excess in self._blocks():
             values, errors = self.curves.at(times.ravel())
-            losses, importance = self.structure.loss_and_gradient(layout.to_elements(values[0]))
+            wanted = self.curves.slopes or errors.any()
+            losses, importance = _tree_at(self.structure, layout.to_elements(values[0]), wanted)
             loss += float(losses @ weights.ravel())
             panel_errors.append(np.abs(np.sum(losses.reshape(times.shape) * excess, axis=1)))
             by_level = np.eye(LEVELS)[level_of(times.ravel(), self.curves.horizon)]
@@ -163,6 +164,13 @@ class Mission:
         return 2 * self.layout.to_groups(np.abs(after - before)) * np.abs(rate)
 
 
+def _tree_at(
+    structure: Structure, down: Floats, importance: bool | np.bool_
+) -> tuple[Floats, Floats]:
+    """Return the losses and the importances, which are left at 0 unless they are wanted."""
+    return structure.loss_and_gradient(down) if importance else (structure.loss(down), 0 * down)
+
+
 def _share(errors: Floats, budget: float) -> float:
     """Return the level to which the larger errors must fall for all to sum to ``budget``."""
     ordered = np.sort(errors, axis=None)
@@ -175,7 +183,7 @@ def losses_at(structure: Structure, layout: Layout, curves: Curves, times: Float
     parts = []
     for part in np.array_split(times, -(-len(times) * layout.n_elements // _VALUES_AT_ONCE)):
         values, errors = curves.at(part)[:, 0]
-        losses, importance = structure.loss_and_gradient(layout.to_elements(values))
+        losses, importance = _tree_at(structure, layout.to_elements(values), errors.any())
         bounds = np.sum(layout.to_groups(np.abs(importance)) * errors, axis=0)
         parts.append([losses, bounds + ROUNDING * losses])
     return np.concatenate(parts, axis=1)
