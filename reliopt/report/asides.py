@@ -11,7 +11,7 @@ from reliopt.analysis.goal import Goal, obstacle
 from reliopt.analysis.rank import Ranking, rank
 from reliopt.analysis.result import Result, percent
 from reliopt.errors import LimitError
-from reliopt.figure import show
+from reliopt.figure import scaled, show
 from reliopt.model import Model
 
 R = TypeVar("R", bound=Result)
@@ -61,13 +61,16 @@ class Shading:
 
     values: dict[str, float] = field(default_factory=dict)
     meaning: str = ""
-    as_percent: bool = True
+    errors: dict[str, float] = field(default_factory=dict)
+    """Of values that were simulated. Without any, the values are shares of a whole."""
     note: str = ""
 
-    def text(self, value: float) -> str:
-        """Return a value as the tree prints it."""
-        if not self.as_percent:
-            return show(value, 2)
+    def text(self, value: float, name: str) -> str:
+        """Return the value of a box as the tree prints it."""
+        if name in self.errors:
+            return f"{value:z.2f} ± {show(max(self.errors[name], 0.01), 1, 'up')}"
+        if self.errors:
+            return f"{value:z.2f}"
         if 0 < value < 1e-4:
             return "<0.01 %"
         return f"{100 * value:.2g} %" if abs(value) < 0.99 else percent(value, 4)
@@ -83,18 +86,16 @@ def ranked_shading(ranking: Ranking, note: str = "") -> Shading:
         values = {name: found.criticality for name, found in ranking.elements.items()}
         meaning = f"share of today's {what} that goes if the element never fails"
         return Shading(values, meaning, note=note)
-    sure = {
-        name: found.influence.value / shortfall.value
-        for name, found in ranking.types.items()
-        if found.influence.low > 0 or found.influence.high < 0
-    }
-    values = {name: sure[e.type] for name, e in ranking.model.elements.items() if e.type in sure}
-    ranges = (ranking.types[name].influence for name in sure)
-    error = max((max(f.high - f.value, f.value - f.low) for f in ranges), default=0.0)
-    note += f" Numbers are good to about ±{show(error / shortfall.value, 1, 'up')}." * bool(sure)
-    blank = " Blank: not told apart from 0." * (len(values) < len(ranking.model.elements))
-    meaning = f"% by which today's {what} falls if the whole type lives 1 % longer"
-    return Shading(values, meaning, as_percent=False, note=(note + blank).strip())
+    # A type whose estimate is noisy may still matter most, so each is shown, with its error.
+    values, errors = {}, {}
+    for name, element in ranking.model.elements.items():
+        share = scaled(ranking.types[element.type].influence, 1 / shortfall.value)
+        values[name] = share.value
+        errors[name] = max(share.high - share.value, share.value - share.low)
+    meaning = (
+        f"% by which today's {what} falls if the whole type lives 1 % longer, ± its sampling error"
+    )
+    return Shading(values, meaning, errors, note)
 
 
 def computed_shading(result: Result, model: Model, goal: Goal, note: str = "") -> Shading:

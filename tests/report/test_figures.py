@@ -117,7 +117,7 @@ def test_simulation_made_for_a_figure_says_so_and_uses_the_results_seed():
     first, second = (drawn(result, "Fault tree") for _ in range(2))
     assert "short simulation for this figure" in first[0].note
     assert "seed 7" in first[0].note
-    assert "good to about ±" in first[0].note
+    assert sum("±" in text for text in texts(first[1][0])) == len(result.model.elements)
     assert texts(first[1][0]) == texts(second[1][0])
 
 

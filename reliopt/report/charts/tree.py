@@ -147,7 +147,7 @@ class _Drawing:
         thick = single and node.repeated
         edge = {"edgecolor": INK if single else GREY, "linewidth": 1.6 if thick else 0.6}
         self._box(x, y, self.leaf, 0.8, facecolor=fill, linestyle="-" if single else "--", **edge)
-        value = "" if node.importance is None else self.shading.text(node.importance)
+        value = "" if node.importance is None else self.shading.text(node.importance, node.name)
         value = value if single or not value or value[0] == "<" else f"max {value}"
         self._text(x + self.leaf - _PAD, y, value, ha="right", color=ink)
         room = (self.leaf - 3 * _PAD) / _EM - ems(value)
