@@ -8,7 +8,7 @@ import numpy as np
 
 from reliopt._arrays import Bools, Floats, Ints
 from reliopt._jit import kernel
-from reliopt.figure import Figure
+from reliopt.figure import Figure, show
 from reliopt.simulation.rare.machine import Machine, machine_of, put, reduce_to_cut_set
 from reliopt.simulation.system import Outcome, System
 from reliopt.simulation.tally import Batch, Tally
@@ -16,6 +16,10 @@ from reliopt.simulation.tally import Batch, Tally
 SMALLEST = 1e-90
 """Below this the moments of a sample underflow, and only this bound is given."""
 _SETS_PER_CHUNK = 200
+_DOMINANT = 0.05
+_SPREAD = 0.3
+"""One weight dominates with this share of the variance, or with ``_DOMINANT`` of the sum."""
+_FEWEST_EFFECTIVE = 100
 
 Blame = tuple[int, tuple[int, ...], float]
 """A state of the load, a cut set, and their share of the probability."""
@@ -59,6 +63,21 @@ class Failures:
         if found.value < SMALLEST:
             return Figure(found.value, 0.0, max(found.high, 10 * SMALLEST), found.std_error)
         return as_chance(found)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        """Return a warning if a few of the weights make up most of the estimate."""
+        if not (tally.mean[0] > 0 and tally.squares[0] > 0):
+            return ()
+        largest = tally.most[0] / tally.mean[0] / tally.runs
+        effective = tally.runs / (1 + tally.squares[0] / tally.mean[0] ** 2 / tally.runs)
+        sets_the_spread = (tally.most[0] - tally.mean[0]) ** 2 > _SPREAD * tally.squares[0]
+        share = max(_DOMINANT / 10 if sets_the_spread else _DOMINANT, 10 / tally.runs)
+        if largest < share and effective > min(_FEWEST_EFFECTIVE, tally.runs / 10):
+            return ()
+        return (
+            f"a few weights dominate the estimate: the largest is {show(100 * largest, 2)} % of it,"
+            f" and the {tally.runs:,} runs count as {effective:,.0f}. The interval may be too low",
+        )
 
     def _batch(self, values: Floats, demands: Ints, down: Bools, minimal: bool = False) -> Batch:
         """Return a chunk, given each run's state of the load and failed elements."""
@@ -109,3 +128,6 @@ class Crude(Failures):
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
         return tally.fraction(0, confidence)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return ()

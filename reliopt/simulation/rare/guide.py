@@ -186,6 +186,11 @@ class Atlas:
         busy = np.zeros((len(self.pool_sizes), len(self.widths)))
         for group in range(len(system.groups)):
             units = rows["group"] == group
+            running, dormancy = (
+                rows["starts_running"][units].mean(),
+                system.groups["dormancy"][group],
+            )
+            mean_rates[units] *= running + dormancy * (1 - running)
             parts["wakes"][units] = (down * (down * units.sum() < _RARELY))[units]
         for crew, size in enumerate(system.crews["size"]):
             served = parts["pool"] == crew
@@ -226,7 +231,8 @@ class Atlas:
         at_ends = sums[:, :, self.roots[self.routes.ends]]
         masses = np.einsum("mcrk,rck->mr", at_ends, self.exposure)
         guesses = masses.sum(axis=1)
-        chances = masses / np.maximum(guesses[:, None], 1e-300)
+        # Another layout of an array would have the kernel compiled a second time.
+        chances = np.ascontiguousarray(masses / np.maximum(guesses[:, None], 1e-300))
         possible = at_ends[1].any(axis=(0, 2))
         chances[1] = np.sqrt(chances[1]) + 0.1 * possible / len(possible)
         chances[1] /= max(chances[1].sum(), 1e-300)

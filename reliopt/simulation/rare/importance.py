@@ -9,6 +9,7 @@ cut set, however many elements and repair cycles the mission has.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,8 @@ from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch, Tally
 
 _EVENTS_PER_PLAN = 220
+_PILOT_EVENTS = 2e5
+_CONGESTED = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,31 @@ class Importance(Failures):
         self.possible = bool(self.guide.route_chances.any())
         pooled = bool(len(self.guide.busy))
         self.events = 1.5 * system.events + _EVENTS_PER_PLAN * (1 + pooled)
+
+    @functools.cached_property
+    def congested(self) -> bool:
+        """Whether failures come through long queues, which grow and shrink on the way.
+
+        Such paths are far from monotone. Their share grows like the exponential of a crew's
+        utilisation times the members who wait for it, and chance shows too few of them.
+        """
+        sizes, pools = self.system.crews["size"], self.guide.parts["pool"]
+        loads = self.guide.busy[: len(sizes), 0] / sizes
+        served = pools[:, None] == np.arange(len(sizes))
+        if loads @ (served.sum(axis=0) - sizes).clip(0) <= _CONGESTED:
+            return False
+        runs = self.simulate(0, int(np.clip(_PILOT_EVENTS / self.events, 20, 500)))
+        queues = np.zeros((len(runs.weights), len(sizes)))
+        np.add.at(queues, runs.members["row"], served[runs.members["element"]])
+        crowding = (queues - sizes).clip(0) @ loads
+        return bool(runs.weights @ crowding >= _CONGESTED * runs.weights.sum()) and self.possible
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        doubt = (
+            "the system fails through long queues for a busy crew, where importance sampling"
+            " converges slowly and from below. The interval may be too low"
+        )
+        return super().doubts(tally) + (doubt,) * self.congested
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
         return super().figure(tally, confidence) if self.possible else Figure(0.0, 0.0, 0.0, 0.0)

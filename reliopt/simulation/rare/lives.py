@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from reliopt.errors import LimitError
 from reliopt.figure import Figure, show
 from reliopt.model import Model
 from reliopt.model.system import refusal
-from reliopt.simulation.missions import NONE
 from reliopt.simulation.system import MAX_EVENTS_PER_MISSION, System
 from reliopt.simulation.tally import Batch, Tally
 
 _LONGEST = 1e100
 _PILOT_EVENTS = 2e7
 _PILOT_RUNS = 200
+_EVENTS_TO_KEEP = 50
+"""What storing and sorting a lifetime counts for. It also bounds the size of a sample."""
 
 
 class Lives:
@@ -26,29 +25,22 @@ class Lives:
         shortest = min((t.life.time_scale for t in model.types.values() if t.life), default=1.0)
         start = min(model.mission_time, shortest)
         self.system = System(model.replace(mission_time=start), stop_at_failure=True)
-        self.limit = start
-        while self.limit < _LONGEST and self._events(4 * self.limit) < MAX_EVENTS_PER_MISSION:
+        events_by, self.limit = self.system.expected_events, start
+        while self.limit < _LONGEST and events_by(4 * self.limit) < MAX_EVENTS_PER_MISSION:
             self.limit *= 4
         self.system.horizon = self.limit
         lives: list[float] = []
         work = 0.0
         while len(lives) < _PILOT_RUNS and (work < _PILOT_EVENTS or len(lives) < 5):
             lives += self.run(len(lives), 1).values[0].tolist()
-            work += self._events(max(lives[-1], start))
-        self.events = work / len(lives)
+            work += events_by(max(lives[-1], start))
+        self.events = work / len(lives) + _EVENTS_TO_KEEP
         if min(lives) == self.limit < _LONGEST:
             cause = (
                 f"no functional failure came in {len(lives)} simulated lives of {show(self.limit)},"
                 " which is as long as can be followed. Use risk for its chance within a mission"
             )
             raise refusal(model, cause, kind=LimitError)
-
-    def _events(self, time: float) -> float:
-        """Return about how many events come by ``time``; what is never repaired has just one."""
-        system = self.system
-        lasting = system.elements["repair_law"][:-1] == NONE
-        cycles = time / system.mean_cycles(time)
-        return system.expected_events(time) - 2 * float(np.sum(np.maximum(cycles - 1, 0)[lasting]))
 
     def run(self, key: int, count: int) -> Batch:
         return Batch(self.system.run(key, count).missions["ended"][None].copy())

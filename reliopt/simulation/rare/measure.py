@@ -21,8 +21,8 @@ from reliopt.simulation.sampling import Sampling
 from reliopt.simulation.system import Outcome, System, numbered
 from reliopt.simulation.tally import Batch, Tally
 
-_COMMON = 0.3
-_PILOT_RUNS = 40
+_RARE, _COMMON = 1e-3, 0.3
+_PILOT_EVENTS = 2e5
 
 
 class _Half(NamedTuple):
@@ -45,6 +45,9 @@ class _Slopes:
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
         return self.plain.figure(tally, confidence)
+
+    def doubts(self, tally: Tally) -> tuple[str, ...]:
+        return self.plain.doubts(tally)
 
     def slopes(self, tally: Tally, confidence: float) -> tuple[Figure, ...]:
         """Allow, for each type, for one missed failure as weighty as any that was seen."""
@@ -94,6 +97,16 @@ class _Slopes:
         return scores
 
 
+def _does_better(crude: Crude, weighted: Importance) -> bool:
+    """Judge by a short trial whose random numbers are fixed, so that each x has one answer."""
+    runs = int(np.clip(_PILOT_EVENTS / weighted.events, 10, 500))
+    chance = float(crude.run(0, runs).values.mean())
+    if chance > _COMMON or chance * runs < 3:
+        return chance > _COMMON
+    weights = weighted.run(0, runs).values
+    return bool(weights.mean() < chance / 2 or weights.var() > chance / 2)
+
+
 def failure_measure(model: Model, sampling: Sampling) -> SimulatedMeasure:
     """Return the probability of failure, by importance sampling wherever it is small."""
     system = System(model, stop_at_failure=True)
@@ -107,8 +120,10 @@ def failure_measure(model: Model, sampling: Sampling) -> SimulatedMeasure:
         if atlas is None:
             return crude
         weighted = Importance(crude.system, atlas)
-        common = weighted.guess > _COMMON and crude.run(0, _PILOT_RUNS).values.mean() > _COMMON
-        return crude if common else weighted
+        # A target must not be confirmed on an interval that may be too low.
+        if weighted.congested or (weighted.guess > _RARE and _does_better(crude, weighted)):
+            return crude
+        return weighted
 
     def with_slopes(x: Floats) -> _Slopes:
         if name := moving_support(system):

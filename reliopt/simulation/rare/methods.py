@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliopt.errors import LimitError
-from reliopt.figure import Figure, scaled, show
+from reliopt.figure import Figure, scaled
 from reliopt.model import Model
 from reliopt.model.distributions import Gamma, Weibull
 from reliopt.model.system import refusal
@@ -22,14 +22,11 @@ from reliopt.simulation.sampling import Sampling
 from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch, Tally
 
-COMMON = 0.05
+_COMMON = 0.05
 """From this probability up, plain missions are as good as any."""
 _PILOT_EVENTS = 4e6
+_ENOUGH_HITS = 10
 _PILOT_CONFIDENCE = 0.9999
-_DOMINANT = 0.05
-_SPREAD = 0.3
-"""One weight dominates with this share of the variance, or with ``_DOMINANT`` of the sum."""
-_FEWEST_EFFECTIVE = 100
 _SMALL_EPSILON = 1e-7
 _SERIES_TOLERANCE = 0.1
 
@@ -44,7 +41,7 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     sets: list[Blame] = field(default_factory=list)
     levels: list[float] = field(default_factory=list)
-    dominated: bool = False
+    doubtful: bool = False
     reason: str = ""
     term: tuple[int, float, Figure] | None = None
 
@@ -56,28 +53,12 @@ def _pilot(experiment: Failures, sampling: Sampling) -> Sample:
     return replicate(experiment, short, (1, 0))
 
 
-def dominance(tally: Tally) -> tuple[str, ...]:
-    """Return a warning if a few of the weights make up most of the estimate."""
-    if not (tally.mean[0] > 0 and tally.squares[0] > 0):
-        return ()
-    largest = tally.most[0] / tally.mean[0] / tally.runs
-    effective = tally.runs / (1 + tally.squares[0] / tally.mean[0] ** 2 / tally.runs)
-    sets_the_spread = (tally.most[0] - tally.mean[0]) ** 2 > _SPREAD * tally.squares[0]
-    share = max(_DOMINANT / 10 if sets_the_spread else _DOMINANT, 10 / tally.runs)
-    if largest < share and effective > min(_FEWEST_EFFECTIVE, tally.runs / 10):
-        return ()
-    return (
-        f"a few weights dominate the estimate: the largest is {show(100 * largest, 2)} % of it, and"
-        f" the {tally.runs:,} runs count as {effective:,.0f}. The interval may be too low",
-    )
-
-
 def _run(method: str, experiment: Failures, sampling: Sampling) -> Estimate:
     experiment.blame = True
     sample = replicate(experiment, sampling)
     tally = sample.tally
-    doubts = () if method == "crude" else dominance(tally)
-    warnings = sample.warnings + doubts
+    doubts = experiment.doubts(tally)
+    warnings = tuple(dict.fromkeys(sample.warnings + doubts))
     return Estimate(method, sample.figure, tally.runs, warnings, *blamed(tally), bool(doubts))
 
 
@@ -123,7 +104,7 @@ def _auto(model: Model, system: System, sampling: Sampling) -> Estimate:
     crude = Crude(system)
     plain, reason = _pilot(crude, sampling), "failures are common enough for plain missions"
     chance = plain.figure.value
-    if chance < COMMON:
+    if chance < _COMMON:
         try:
             weighted = _importance(model, system)
         except LimitError as error:
@@ -131,13 +112,15 @@ def _auto(model: Model, system: System, sampling: Sampling) -> Estimate:
         else:
             trial = _pilot(weighted, sampling).tally
             work = trial.squares[0] / trial.runs * weighted.events
-            doubtful = bool(dominance(trial)) or trial.hits[0] == 0
-            if plain.tally.hits[0] < 10 or (not doubtful and work < chance * crude.events):
+            doubtful = bool(weighted.doubts(trial)) or trial.hits[0] == 0
+            if plain.tally.hits[0] < _ENOUGH_HITS or (
+                not doubtful and work < chance * crude.events
+            ):
                 found = _weighted("importance", weighted, sampling)
-                if found.method == "importance" and found.dominated:
+                if found.doubtful:
                     other = _run("crude", crude, sampling)
-                    if other.figure.high - other.figure.low < found.figure.high - found.figure.low:
-                        return dataclasses.replace(other, reason="importance sampling did worse")
+                    if other.figure.value * other.runs >= _ENOUGH_HITS:
+                        return dataclasses.replace(other, reason="importance sampling was in doubt")
                 return dataclasses.replace(found, reason="failures are rare")
     return dataclasses.replace(_run("crude", crude, sampling), reason=reason)
 

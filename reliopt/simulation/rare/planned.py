@@ -186,7 +186,7 @@ def _carry_out(
                 age = element.draw if held == NONE else desk.members[held].age * (now > 0)
                 logged = missions._log_life(log, logged, row, index, 0, age, int(held == NONE))
             step(m, index, now)
-            if element.crew != NONE and not passed:
+            if element.crew != NONE and not passed and m.crews[element.crew].head != NONE:
                 crew = np.int64(element.crew)
                 weight *= prolong(m, desk, hazards, crew, place, now, moment)
     if len(log):

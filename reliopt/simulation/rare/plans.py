@@ -158,7 +158,7 @@ def _cut_up(g: Guide, element: Any, index: int, moment: float, pieces: Records) 
             cell -= 1
         while back < cells and seen - edges[back] >= end:
             back += 1
-        start, stays = max(edges[cell], seen - edges[back]), 1.0
+        start, stays = max(float(edges[cell]), seen - float(edges[back])), 1.0
         if end <= seen:
             wait = moment - found_at(element, end - 1e-9 * (end - start))
             lag = _cell_of(edges, wait, lag)
