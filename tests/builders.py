@@ -105,7 +105,10 @@ def random_model(seed, n_elements=6, n_gates=4):
         if style in ("repaired", "inspected"):
             kind["repair"] = law(40, [*dists, "fixed"])
         if style == "inspected":
-            kind["inspection"] = {"period": rng.uniform(60, 300), "first": rng.uniform(0, 200)}
+            kind["inspection"] = {
+                "period": rng.choice([70, 120, 280]),
+                "first": rng.uniform(0, 200),
+            }
         if rng.random() < 0.2:
             kind["initial_failure"] = 0.1
         types[name] = {"probability": rng.uniform(0.05, 0.3)} if style == "probability" else kind

@@ -104,3 +104,23 @@ class Layout:
     def to_types(self, by_group: Floats) -> Floats:
         """Return the sum of each type's values."""
         return np.bincount(self.type_of, by_group, self.n_types).astype(float)
+
+
+def uneven_types(model: Model) -> list[int]:
+    """Return the types whose failures come so regularly that a longer life can be worse.
+
+    They can fall just after an inspection instead of just before, or into step with others.
+    """
+    pairs = {(entry.type, inspection_of(model, name)) for name, entry in model.elements.items()}
+    found = set()
+    for name, inspection in pairs:
+        kind = model.types[name]
+        if kind.repair and not kind.pinned:
+            cycle, spread, _ = Group(kind, inspection, kind.min_factor).rhythm
+            sharp = (
+                spread < min(0.45 * cycle, inspection.period)
+                if inspection
+                else spread < 0.2 * cycle
+            )
+            found |= {name} if sharp and cycle < model.mission_time else set()
+    return [j for j, name in enumerate(model.types) if name in found]

@@ -65,10 +65,12 @@ def gains_from(mission: Mission, x: float) -> Floats:
     """
     layout, structure = mission.layout, mission.structure
     longer = Curves(layout.groups(np.full(layout.n_types, x)), mission.curves.horizon)
+    both = Mission(structure, layout, longer, at_end=mission.one_time, promise=False)
+    both.edges = np.union1d(both.edges, mission.edges) if not mission.one_time else both.edges
     sizes = layout.to_types(np.bincount(layout.group_of) * 1.0)
 
     def falls(times: Floats, curves: Floats) -> Floats:
-        today, better = curves[0, 0], longer.at(times)[0, 0]
+        today, better = mission.curves.at(times)[0, 0], curves[0, 0]
         loss, importance = structure.loss_and_gradient(layout.to_elements(today))
         found = np.zeros((layout.n_types, len(times)))
         np.add.at(found, layout.type_of, layout.to_groups(importance) * (today - better))
@@ -79,4 +81,4 @@ def gains_from(mission: Mission, x: float) -> Floats:
             found[j] = np.where(np.abs(fall) > 1e-12 * loss, fall, found[j])
         return found
 
-    return mission.average(falls)
+    return both.average(falls)

@@ -142,6 +142,8 @@ class Inspected:
             raise LimitError(f"{periods:,} inspections are past the limit of {MAX_INSPECTIONS:,}")
         self.times = self.first + self.period * np.arange(periods)
         if steady:
+            if life.standard.support[1] < math.inf:
+                raise LimitError("an inspected life with an upper end can stay in step for ever")
             self.times += self.first % self.period - self.first
             longest = (
                 knots(life.standard)[-1] * group.scale

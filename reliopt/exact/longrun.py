@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -13,19 +11,9 @@ from reliopt.exact.curves import Curves
 from reliopt.exact.groups import Group
 from reliopt.exact.mission import Mission, losses_at
 from reliopt.exact.quadrature import outline
-from reliopt.figure import Figure, bounded
+from reliopt.model.elements import common_period
 
-_MOST_PERIODS = 200
 _CYCLES_TO_SETTLE = 20
-
-
-def _common_period(periods: Sequence[float]) -> float | None:
-    """Return the time after which all inspections repeat, if it is short enough to cover."""
-    longest = max(periods)
-    ratios = [Fraction(period / longest).limit_denominator(10_000) for period in periods]
-    repeats = math.lcm(*(ratio.numerator for ratio in ratios))
-    exact = all(math.isclose(r * longest, p) for r, p in zip(ratios, periods, strict=True))
-    return repeats * longest if exact and 0 < repeats <= _MOST_PERIODS else None
 
 
 class LongRun:
@@ -36,17 +24,9 @@ class LongRun:
         self._from_new = mission.curves
         groups = mission.curves.groups
         periods = [group.inspection.period for group in groups if group.inspection]
-        window = _common_period(periods) if periods else 1.0
-        self._steady = self._over(window or _MOST_PERIODS * max(periods))
-        self.loss: Figure = self._steady.loss
-        if window is None:  # No window is a whole pattern: allow for where this one was cut.
-            shorter = [self._over(self._steady.curves.horizon * share).loss for share in (0.4, 0.7)]
-            error = 2 * max(abs(other.value - self.loss.value) for other in shorter)
-            self.loss = bounded(self.loss.value, error + self.loss.high - self.loss.low, 0, 1)
-
-    def _over(self, window: float) -> Mission:
-        curves = Curves(self._from_new.groups, window, steady=True)
-        return Mission(self._structure, self._layout, curves)
+        steady = Curves(groups, common_period(periods or [1.0]), steady=True)
+        self._steady = Mission(self._structure, self._layout, steady)
+        self.loss = self._steady.loss
 
     def _departures(self, curves: Curves, times: Floats) -> Floats:
         losses = losses_at(self._structure, self._layout, curves, times)[0]

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import fractions
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from reliopt._arrays import Floats
+from reliopt.errors import LimitError
 from reliopt.model.laws import Law
 from reliopt.model.schema import (
     Count,
@@ -22,6 +25,7 @@ from reliopt.model.schema import (
     refuse,
 )
 
+_MOST_REPEATS = 500
 FACTOR_RANGE = (1e-12, 1e12)
 
 
@@ -36,6 +40,21 @@ class Inspection:
     def first_time(self) -> float:
         """The time of the first inspection."""
         return self.period if self.first is None else self.first
+
+
+def common_period(periods: Sequence[float]) -> float:
+    """Return the time after which inspections with these periods repeat their pattern."""
+    longest = max(periods)
+    ratios = [fractions.Fraction(period / longest).limit_denominator(10**6) for period in periods]
+    repeats = math.lcm(*(ratio.numerator for ratio in ratios))
+    exact = all(
+        math.isclose(r * longest, p, rel_tol=1e-13) for r, p in zip(ratios, periods, strict=True)
+    )
+    if not (exact and 0 < repeats <= _MOST_REPEATS):
+        raise LimitError(
+            f"the inspections do not repeat their pattern within {_MOST_REPEATS} periods"
+        )
+    return repeats * longest
 
 
 @record

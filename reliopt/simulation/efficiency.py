@@ -26,7 +26,7 @@ class MeanLoss:
         return Batch(self.system.run(key, count).missions["lost"][None] / self.system.horizon)
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        return tally.fraction(0, confidence, self.system.worst_loss)
+        return self.system.loss_figure(tally, confidence)
 
 
 class WholeMission(MeanLoss):
@@ -62,4 +62,5 @@ def loss_measure(model: Model, sampling: Sampling, estimator: str) -> SimulatedM
         lambda x: ESTIMATORS[estimator](system.at(x)),
         system.events,
         1 + len(model.types) if estimator == "perturbation" else 1,
+        system.reach,
     )

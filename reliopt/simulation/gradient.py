@@ -17,9 +17,6 @@ from reliopt.model.distributions import Distribution
 from reliopt.simulation.system import Outcome, System
 from reliopt.simulation.tally import Batch, Tally
 
-_FEW = 30
-"""With fewer informative runs than this, the sample's own range cannot be trusted."""
-
 
 @dataclass(frozen=True)
 class _Variation:
@@ -52,16 +49,12 @@ class _Gradient:
         self.columns = 1 + len(system.lives)
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        return tally.fraction(0, confidence, self.system.worst_loss)
+        return self.system.loss_figure(tally, confidence)
 
     def slopes(self, tally: Tally, confidence: float) -> tuple[Figure, ...]:
-        """Return each type's derivative. Where few runs bear on it, allow for a missed one."""
-        few = tally.totals["informative"] < _FEW
-        reach = few * self.system.worst_loss * tally.totals["weight"] / tally.runs
-        return tuple(
-            tally.figure(1 + j, confidence, -far, far) if far else tally.figure(1 + j, confidence)
-            for j, far in enumerate(reach)
-        )
+        """Return each type's derivative, allowing for a run that the sample has missed."""
+        reach = enumerate(self.system.reach(tally.runs), 1)
+        return tuple(tally.figure(column, confidence, -far, far) for column, far in reach)
 
     def _lives_by_type(self, outcome: Outcome) -> list[Ints]:
         """Return, for each type, its places in the log, which run in the order of the missions."""
@@ -94,7 +87,6 @@ class Perturbation(_Gradient):
         rng = np.random.default_rng(key)
         values = np.zeros((self.columns, count))
         values[0] = outcome.missions["lost"] / system.horizon
-        weights = np.zeros(self.columns - 1)
         for j, places in enumerate(self._lives_by_type(outcome)):
             lives, table = outcome.log[places], _variation(system.lives[j])
             log_age = np.log(np.maximum(lives["age"], 1e-300))
@@ -118,9 +110,7 @@ class Perturbation(_Gradient):
             ]
             total = np.bincount(lives["row"], d, count)
             values[1 + j, rows] = -sign * total[rows] * change
-            weights[j] = total.sum()
-        informative = np.count_nonzero(values[1:], axis=1).astype(float)
-        return Batch(values, {"informative": informative, "weight": weights})
+        return Batch(values)
 
 
 class LikelihoodRatio(_Gradient):
@@ -142,12 +132,7 @@ class LikelihoodRatio(_Gradient):
         outcome = self.system.run(key, count, log_lives=True)
         loss = outcome.missions["lost"] / self.system.horizon
         surprise = (loss - loss.mean()) * count / (count - 1) if count > 1 else loss
-        scores, failures = self.scores(outcome)
-        totals = {
-            "informative": np.count_nonzero(failures * loss, axis=1).astype(float),
-            "weight": float(count) * (scores != 0).any(axis=1),
-        }
-        return Batch(np.vstack([loss, -surprise * scores]), totals)
+        return Batch(np.vstack([loss, -surprise * self.scores(outcome)[0]]))
 
     def scores(self, outcome: Outcome) -> tuple[Floats, Floats]:
         """Return each mission's score by ln c, and its number of failures: (types, missions)."""

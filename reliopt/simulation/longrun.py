@@ -11,6 +11,7 @@ import numpy as np
 from reliopt.errors import LimitError
 from reliopt.figure import Figure, scaled
 from reliopt.model.distributions import Weibull
+from reliopt.model.elements import common_period
 from reliopt.simulation.missions import NONE
 from reliopt.simulation.replicate import key_of, replicate
 from reliopt.simulation.sampling import Sampling
@@ -29,15 +30,18 @@ class _Cycles:
 
     columns = 2
 
-    def __init__(self, system: System, ratio: float, events: float) -> None:
-        self.system, self.ratio, self.events = system, ratio, events
+    def __init__(self, system: System, ratio: float, longest: float) -> None:
+        self.system, self.ratio, self.longest = system, ratio, longest
+        self.events = system.events
 
     def run(self, key: int, count: int) -> Batch:
         cycles = self.system.run(key, count, one_cycle=True).missions
         return Batch(np.array([cycles["lost"] - self.ratio * cycles["ended"], cycles["ended"]]))
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        return scaled(tally.figure(0, confidence), 1 / float(tally.mean[1]), self.ratio)
+        spans = max(math.ceil(tally.runs * tally.mean[1] / self.longest), 1)
+        worst = self.system.unseen.loss(spans, self.longest) * self.longest
+        return scaled(tally.figure(0, confidence, most=worst), 1 / float(tally.mean[1]), self.ratio)
 
 
 class _Batches:
@@ -45,8 +49,8 @@ class _Batches:
 
     columns = 1
 
-    def __init__(self, system: System, warm_up: float, worst: float) -> None:
-        self.system, self.warm_up, self.worst = system, warm_up, worst
+    def __init__(self, system: System, warm_up: float) -> None:
+        self.system, self.warm_up = system, warm_up
         self.events = system.expected_events(system.horizon)
 
     def run(self, key: int, count: int) -> Batch:
@@ -54,7 +58,7 @@ class _Batches:
         return Batch(lost[None] / (self.system.horizon - self.warm_up))
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        return tally.fraction(0, confidence, self.worst)
+        return self.system.loss_figure(tally, confidence)
 
 
 def _times(system: System) -> tuple[float, float]:
@@ -98,9 +102,8 @@ def _regenerative(system: System, seed: int, cycle: float) -> _Cycles | None:
     if ended.max() >= trial.horizon or np.count_nonzero(lost) < 10:
         return None  # Such moments are too far apart, or a loss between them too rare.
     trial.horizon = math.inf
-    events = len(system.elements) + 2 * pilot.failures.sum() / _PILOT_CYCLES
-    trial.events = events
-    return _Cycles(trial, float(lost.sum() / ended.sum()), events)
+    trial.events = len(system.elements) + 2 * pilot.failures.sum() / _PILOT_CYCLES
+    return _Cycles(trial, float(lost.sum() / ended.sum()), _CYCLES_PER_BATCH * cycle)
 
 
 def long_run_loss(system: System, sampling: Sampling, events: float) -> tuple[Figure, str]:
@@ -112,10 +115,9 @@ def long_run_loss(system: System, sampling: Sampling, events: float) -> tuple[Fi
         aged = copy.copy(system)
         aged.elements = rows = system.elements.copy()
         rows["initial_failure"][rows["repair_law"] == NONE] = 1.0
-        period = rows["period"].max() or cycle
+        period = common_period(rows["period"][rows["period"] > 0].tolist() or [cycle])
         aged.horizon = warm_up + period * math.ceil(_CYCLES_PER_BATCH * cycle / period)
-        by_chance = np.any((rows["life_law"] != NONE) & (rows["scale"] == 0))
-        experiment = _Batches(aged, warm_up, 1.0 if by_chance else 0.0)
+        experiment = _Batches(aged, warm_up)
         if experiment.events * _FEWEST_BATCHES > _MAX_EVENTS:
             raise LimitError(
                 f"its time scales differ so much that it takes over {_MAX_EVENTS:,} events"

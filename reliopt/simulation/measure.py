@@ -15,6 +15,7 @@ from reliopt.simulation.replicate import Experiment, replicate
 from reliopt.simulation.sampling import Sampling
 from reliopt.simulation.tally import Batch, Tally
 
+_FEW = 30
 _SEARCH_BUDGET = 1e9
 """The events that a search may spend unless the user says otherwise: about half a minute."""
 
@@ -31,7 +32,10 @@ class _Paired:
 
     columns = 2
 
-    def __init__(self, first: Experiment, second: Experiment) -> None:
+    def __init__(
+        self, first: Experiment, second: Experiment, reach: Callable[[int], float]
+    ) -> None:
+        self.reach = reach
         self.pair = first, second
         self.events = first.events + second.events
 
@@ -40,10 +44,8 @@ class _Paired:
         return Batch(np.vstack([first - second, np.maximum(first, second)]))
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        # Until the two have often differed, a run may yet differ by as much as either can be.
-        if tally.hits[0] >= 30:
-            return tally.figure(0, confidence)
-        reach = tally.most[1] or 1.0
+        # A run may yet differ by what the model allows; until many have, by as much as either is.
+        reach = max(self.reach(tally.runs), (tally.hits[0] < _FEW) * (tally.most[1] or 1.0))
         return tally.figure(0, confidence, -reach, reach)
 
 
@@ -60,7 +62,10 @@ class SimulatedMeasure:
         with_slopes: Callable[[Floats], GradientExperiment],
         events: float,
         missions_per_slope: int = 1,
+        reach: Callable[[int, Floats], Floats] | None = None,
     ) -> None:
+        """``reach`` bounds, by type, what a change in x can do to a run that a sample missed."""
+        self._reach = reach or (lambda runs, change: 0 * change)
         self.missions_per_slope = missions_per_slope
         self.method = method
         self.sampling = sampling
@@ -96,5 +101,6 @@ class SimulatedMeasure:
             sampling = dataclasses.replace(
                 sampling, precision=0.1, runs=max(self.affordable_runs // 10, 100)
             )
-        sample = replicate(_Paired(self._plain(x), self._plain(base)), sampling, stream)
+        pair = _Paired(self._plain(x), self._plain(base), lambda n: self._reach(n, x - base).max())
+        sample = replicate(pair, sampling, stream)
         return Reading(sample.figure, (), 2 * sample.tally.runs, sample.warnings)

@@ -302,7 +302,7 @@ def run_missions(
             element = elements[np.uint64(index)]
             if loss > threshold and element.due > now:
                 break
-            if element.due >= horizon:
+            if element.due >= horizon * (1 - 1e-14):  # 3 × 0.7 is not before 2.1.
                 now = horizon
                 break
             now = max(now, element.due)

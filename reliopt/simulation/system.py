@@ -11,6 +11,7 @@ import numpy as np
 
 from reliopt._arrays import Bools, Floats, Ints, Records
 from reliopt.errors import Fault, LimitError
+from reliopt.figure import Figure
 from reliopt.model import Law, Load, Model
 from reliopt.model.distributions import Distribution, Weibull
 from reliopt.model.load import failure_threshold
@@ -19,6 +20,8 @@ from reliopt.simulation import missions
 from reliopt.simulation.circuit import build_circuit
 from reliopt.simulation.missions import NONE
 from reliopt.simulation.streams import quantile_table
+from reliopt.simulation.tally import Tally
+from reliopt.simulation.unseen import Unseen
 from reliopt.structure.tree import coherent_tree
 
 MAX_EVENTS_PER_MISSION = 10_000_000
@@ -59,7 +62,10 @@ class System:
         self._source = refusal(model, "", "mission_time").faults[0].source
         self.events = self.expected_events(self.horizon)
         self._check_events()
-        self.worst_loss = self._worst_loss()
+        cycles = self.mean_cycles(self.horizon)
+        self.unseen = Unseen(
+            self.tree, list(self.laws), self.elements[:-1], self.crews["size"], cycles
+        )
 
     def _law(self, law: Distribution) -> int:
         return self.laws.setdefault(law, len(self.laws))
@@ -183,23 +189,19 @@ class System:
             )
             raise LimitError(Fault(cause, ("mission_time",), self._source))
 
-    def _worst_loss(self) -> float:
-        """Return the mean loss of a mission with the worst plausible outage.
+    def loss_figure(self, tally: Tally, confidence: float) -> Figure:
+        """Return the figure of a tally of mean losses, allowing for what it may have missed."""
+        worst = self.unseen.loss(tally.runs, self.horizon)
+        return tally.fraction(0, confidence, worst, self.unseen.least)
 
-        For each length of outage, that is the loss when all elements that can stay down so long
-        are down together. Intervals allow for one such mission that the sample has missed.
-        """
-        rows = self.elements[:-1]
-        slow = np.array([float(law.quantile(0.999)) for law in self.laws])
-        repair = slow[rows["repair_law"]] * rows["repair_scale"]
-        outage = repair + np.maximum(rows["period"], rows["first"])
-        for i, crew in enumerate(self.crews):
-            served = (rows["crew"] == i) & (rows["repair_law"] != NONE)
-            outage[served] += repair[served].sum() / crew["size"]
-        share = np.where(rows["repair_law"] == NONE, 1.0, np.minimum(outage / self.horizon, 1.0))
-        lengths = np.unique(np.quantile(np.unique(share), np.linspace(0, 1, 6), method="nearest"))
-        tree = self.tree
-        return max(float(n) * tree.losses((share >= n).tolist())[tree.top] for n in lengths)
+    def reach(self, runs: int, change: Floats | None = None) -> Floats:
+        """Return, by type, what a missed run could add to the slope, or to a ``change`` in x."""
+        steepness = self.unseen.steepness
+        if change is not None:  # Three failures at once are thrice as steep.
+            steepness = np.minimum(3 * steepness * np.abs(change)[self.type_of], 1.0)
+        reach = np.zeros(len(self.lives))
+        np.maximum.at(reach, self.type_of, steepness * self.unseen.shares(runs, self.horizon))
+        return reach
 
     def run(
         self,

@@ -74,15 +74,17 @@ class Tally:
         value = float(self.mean[column])
         return Figure(value, min(low, value), max(high, value), self.std_error(column))
 
-    def fraction(self, column: int, confidence: float, worst: float = 1.0) -> Figure:
-        """Return the figure of a column that lies in [0, 1], and plausibly reaches ``worst``.
+    def fraction(
+        self, column: int, confidence: float, worst: float = 1.0, best: float = math.inf
+    ) -> Figure:
+        """Return the figure of a column in [0, 1], plausibly from ``best`` to ``worst``.
 
         A sample that never varied says nothing of its range, so the whole of [0, 1] is allowed.
         """
         if self.most[column] - self.least[column] <= 1e-12 * self.most[column]:
             figure = self.figure(column, confidence, 0.0, 1.0)
         else:
-            figure = self.figure(column, confidence, most=worst)
+            figure = self.figure(column, confidence, best, worst)
         return Figure(figure.value, max(figure.low, 0.0), min(figure.high, 1.0), figure.std_error)
 
     def _end(self, column: int, extra: float, tail: float, upper: bool) -> float:

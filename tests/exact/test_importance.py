@@ -80,3 +80,11 @@ def test_reduction_worth_is_infinite_where_it_is():
 
 def test_gradient_at_a_probability_of_zero():
     assert covers(reliopt.rank(group(3, {"kind": "or"}, probability=0)).types["t"].gradient, -3)
+
+
+def test_the_gain_of_a_sharp_life_is_the_difference_of_two_evaluations():
+    model = group(3, life={"dist": "weibull", "shape": 13.6, "scale": 146}, repair=exponential(8))
+    today, longer = (reliopt.evaluate(model.improved({"t": f})).loss for f in (1, 1.1))
+    assert reliopt.rank(model).types["t"].gain == pytest.approx(
+        today.value - longer.value, abs=2e-4 * today.value
+    )

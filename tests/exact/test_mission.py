@@ -262,3 +262,19 @@ def test_auto_falls_back_when_the_exact_engine_is_past_its_limit():
 def test_a_plain_tree_needs_no_compiler():
     code = "import sys, reliopt; reliopt.require('example:plant'); sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulation"])
+def test_an_inspection_at_the_very_end_is_too_late(engine):
+    model = group(1, None, 2.1, life=exponential(1), repair=fixed(0), inspection={"period": 0.7})
+    found = reliopt.evaluate(model, engine=engine, runs=20_000, seed=1).loss_at_end
+    assert found.value == pytest.approx(-math.expm1(-0.7), abs=4 * (found.std_error or 1e-9))
+
+
+@pytest.mark.parametrize("engine", ["exact", "simulation"])
+def test_the_long_run_is_withheld_when_inspections_drift_apart(engine):
+    elements = {f"e{i}": {"type": "t", "inspection": {"period": 8760 + i}} for i in range(2)}
+    model = group(2, life=exponential(1e6), repair=fixed(0)).replace(elements=elements)
+    limit = reliopt.evaluate(model, engine=engine, runs=10).long_run
+    assert limit.loss is None
+    assert "do not repeat" in limit.note

@@ -83,3 +83,11 @@ def test_ranks_within_the_noise_are_called_tied():
     assert [found.tied_with_next for found in result.types.values()] == [True, False, False]
     assert list(result.types)[2] == "c"
     assert "cannot be told apart" in str(result)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_steep_life_that_rarely_ends_is_allowed_for(estimator):
+    model = group(1, life=weibull(8, 3700), repair={"dist": "fixed", "scale": 10})
+    truth = reliopt.rank(model).types["t"].influence.value
+    found = (reliopt.rank(model, estimator=estimator, runs=20_000, seed=seed) for seed in range(8))
+    assert all(covers(result.types["t"].influence, truth) for result in found)

@@ -128,3 +128,55 @@ def test_long_run_intervals_cover():
 def test_bad_options_are_refused(bad):
     with pytest.raises(reliopt.InputError, match=next(iter(bad))):
         simulate(station(), **bad)
+
+
+def in_series(weight, **types):
+    gate = {"kind": "or", "inputs": list(types), "weights": [weight, 1]}
+    return reliopt.Model(
+        mission_time=1e5, types=types, elements={t: t for t in types}, gates={"top": gate}
+    )
+
+
+def test_heavy_tailed_repairs_that_the_sample_missed_are_allowed_for():
+    model = group(
+        1, None, 1e5, life=exponential(2e4), repair={"dist": "pareto", "shape": 0.8, "scale": 0.01}
+    )
+    truth = reliopt.evaluate(model).loss.value
+    missed = sum(
+        not covers(simulate(model, runs=1000, seed=seed).loss, truth) for seed in range(60)
+    )
+    assert missed <= stats.binom.ppf(0.9999, 60, 0.01)
+
+
+def test_an_element_never_seen_working_is_allowed_for():
+    model = in_series(
+        0.5, a={"probability": 0.9999}, b={"life": exponential(1e4), "repair": exponential(5)}
+    )
+    assert all(
+        covers(simulate(model, runs=1000, seed=seed).loss, Chain(model).mean_loss())
+        for seed in range(5)
+    )
+
+
+def test_a_rare_long_outage_is_allowed_for_in_the_long_run():
+    model = in_series(
+        1e-3,
+        a={"life": exponential(100), "repair": exponential(1)},
+        b={"life": exponential(1e8), "repair": exponential(2000)},
+    )
+    truth = 1 - (1 - 1e-3 / 101) * 1e8 / (1e8 + 2000)
+    assert all(
+        covers(simulate(model, runs=100, seed=seed).long_run.loss, truth) for seed in range(5)
+    )
+
+
+def test_a_rare_large_difference_is_allowed_for_in_paired_runs():
+    model = in_series(
+        0.01, a={"life": exponential(1e4), "repair": exponential(100)}, b={"probability": 1e-5}
+    )
+    designs = {"today": {}, "other": {"a": 1.1, "b": 0.3}}
+    truth = Chain(model).mean_loss() - Chain(model.improved(designs["other"])).mean_loss()
+    options = {"method": "stochastic", "efficiency": 0.5, "runs": 5000}
+    for seed in range(5):
+        found = reliopt.compare(model, candidates=designs, seed=seed, **options).candidates["other"]
+        assert covers(found.difference, truth)
