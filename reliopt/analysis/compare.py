@@ -175,7 +175,7 @@ class Comparison(Result):
 
 
 def _priced(cost: float, regret: float) -> str:
-    return f"{show(cost, 6)} ({100 * regret:+,.1f} %)" if regret < 1e4 else show(cost)
+    return f"{show(cost, 6)} ({100 * regret:+z,.1f} %)" if regret < 1e4 else show(cost)
 
 
 class _Pricer:

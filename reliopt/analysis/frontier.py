@@ -68,7 +68,7 @@ class Frontier(Result):
             rows.append((
                 show(point._goal.target or 0.0, 5),
                 "yes" if point.met else "NO",
-                show(point.cost, 6),
+                show(point.cost, 6) if point.met else "-",
                 show(point.price, 3) if point.price is not None else "-",
                 _first_of(joining),
             ))  # fmt: skip

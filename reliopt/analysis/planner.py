@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -18,15 +18,18 @@ from reliopt.analysis.requirements import Candidate, Requirements
 from reliopt.analysis.result import Result
 from reliopt.analysis.sheet import requirements
 from reliopt.errors import InputError, LimitError
+from reliopt.exact.groups import uneven_types
 from reliopt.measure import Measure
 from reliopt.model import Model
 from reliopt.optimize.costs import Catalogue, Cost
 from reliopt.optimize.drivers import run_driver
 from reliopt.optimize.search import Options, Problem, Search, Solution
+from reliopt.optimize.starts import scan
 from reliopt.simulation.sampling import Sampling, whole
 from reliopt.structure.tree import coherent_tree
 
 R = TypeVar("R", bound=Result)
+_MOST_SCANNED = 8
 
 
 @dataclass
@@ -51,13 +54,9 @@ class Planner:
         """Return the driver that a cost gets."""
         if self.method != "auto":
             return self.method
-        return (
-            "exact"
-            if self.measure.exact
-            else "tpe"
-            if isinstance(cost, Catalogue)
-            else "stochastic"
-        )
+        if self.measure.exact:
+            return "exact"
+        return "tpe" if isinstance(cost, Catalogue) else "stochastic"
 
     def search(
         self, goal: Goal, cost: Cost, budget: float | None = None, start: Floats | None = None
@@ -65,6 +64,8 @@ class Planner:
         """Return a new search, on random numbers of its own."""
         self.searches += 1
         limit = goal.limit if budget is None else None
+        if budget is not None and isinstance(cost, Catalogue):
+            budget += 1e-12 * abs(budget)  # Prices of 1.1 and 2.2 are within a budget of 3.3.
         sampling = self.sampling
         problem = Problem(
             self.measure,
@@ -75,6 +76,7 @@ class Planner:
             sampling.seed,
             start,
             (self.searches,),
+            uneven_types(self.model),
         )
         identity = self._identity(problem) if self.options.storage else ""
         return Search(problem, dataclasses.replace(self.options, identity=identity))
@@ -100,7 +102,27 @@ class Planner:
             start = self._without_dependencies(goal, cost, budget)
         search = self.search(goal, cost, budget, start)
         search.options = dataclasses.replace(search.options, local=near is not None)
-        return run_driver(method, search)
+        solution = run_driver(method, search)
+        if not solution.met or isinstance(cost, Catalogue):
+            return solution
+        return dataclasses.replace(
+            solution, warnings=(*solution.warnings, *self._pitfalls(search, solution.x))
+        )
+
+    def _pitfalls(self, search: Search, x: Floats) -> Iterator[str]:
+        """Yield a warning for each requirement that a supplier had better not exceed."""
+        names, limit = list(self.model.types), search.problem.limit
+        for place, j in enumerate(search.problem.uneven):
+            lead = f'type "{names[j]}" fails so regularly that a longer life can be worse'
+            if not self.measure.exact or limit is None or place >= _MOST_SCANNED:
+                yield f"{lead}: evaluate the life that is really delivered"
+                continue
+            designs, shortfalls = scan(search, x, j, x[j])
+            if len(missed := np.exp(designs[1:][shortfalls[1:] > limit, j])):
+                yield (
+                    f"{lead}: its requirement is NOT a minimum, since factors between about"
+                    f" {missed[0]:.3g} and {missed[-1]:.3g} can miss the target"
+                )
 
     def _without_dependencies(self, goal: Goal, cost: Cost, budget: float | None) -> Floats | None:
         """Return the exact optimum of the system without its crews and standby, if there is one."""

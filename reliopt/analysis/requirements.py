@@ -140,7 +140,7 @@ class Requirements(Design, Result):
         title = (
             "Requirements" if self.met else "Best found: NOT a requirement that meets the target"
         )
-        tables = [sheet_table(self.model, self.types, title)]
+        tables = [sheet_table(self.model, self.types, title, self.met)]
         if self.candidates and len(self.candidates) > 1:
             across = list(self.types)[:_TYPES_ACROSS]
             rows = [

@@ -58,7 +58,11 @@ def in_time(model: Model, text: str) -> str:
 
 def percent(share: float, digits: int = 3) -> str:
     """Return a share as a percentage."""
-    return f"{show(100 * share, digits)} %" if math.isfinite(share) else show(share)
+    if not math.isfinite(share):
+        return show(share)
+    if 0.9 < share < 1:  # As near 100 as it is, it must not show as 100.
+        return f"{float(show(share, digits)) * 100:.15g} %"
+    return f"{show(float(f'{100 * share:.{digits}g}'), digits)} %"
 
 
 def jsonable(value: Any) -> Any:

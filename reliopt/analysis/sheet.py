@@ -87,7 +87,9 @@ def sheet_records(sheet: Mapping[str, TypeRequirement]) -> list[dict[str, Any]]:
     return [{key: row[key] for key in filled} for row in rows]
 
 
-def sheet_table(model: Model, sheet: Mapping[str, TypeRequirement], title: str) -> Table:
+def sheet_table(
+    model: Model, sheet: Mapping[str, TypeRequirement], title: str, met: bool = True
+) -> Table:
     """Return the sheet for people. Each requirement is rounded toward the longer life."""
     fields: dict[str, tuple[str, Side]] = {
         "c": ("c", "down"),
@@ -127,7 +129,13 @@ def sheet_table(model: Model, sheet: Mapping[str, TypeRequirement], title: str) 
         else:
             rows.append([name, "today", "", *cells(needed.today), *[""] * with_offers])
             rows.append(
-                ["", "required", show(needed.factor, _DIGITS, "up"), *cells(needed), *offer]
+                [
+                    "",
+                    "required" if met else "best found",
+                    show(needed.factor, _DIGITS, "up"),
+                    *cells(needed),
+                    *offer,
+                ]
             )
     headers = [
         "type",

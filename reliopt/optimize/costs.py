@@ -86,7 +86,12 @@ class Mettas(Cost):
             inside = self._exponent(middle) < _LARGEST_EXPONENT
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         capped = self._exponent(self.upper) >= _LARGEST_EXPONENT
-        self.upper[capped] = np.maximum(low, self.lower)[capped]
+        self.upper[capped] = low[capped]
+        if beyond := [
+            t for t, past in zip(model.types, self.lower > self.upper, strict=True) if past
+        ]:
+            cause = f"the min_factor of {listed(beyond)} is already past max_reliability"
+            raise refusal(model, cause, "criteria", name)
 
     def _failed(self, x: Floats) -> Floats:
         pairs = zip(self._kinds, np.exp(x), strict=True)
@@ -164,6 +169,19 @@ class Function(Cost):
         super().__init__(model, name)
         self._model, self._function = model, function
         self._today = np.array([kind.c for kind in model.types.values()])
+        if np.any(self.gradient(self.lower) < 0):
+            self._start_from_the_least()
+
+    def _start_from_the_least(self) -> None:
+        """Lives shorter than where the cost is least are both dearer and worse."""
+        from scipy import optimize
+
+        bounds = optimize.Bounds(self.lower, self.upper)
+        self.lower = optimize.minimize(self, self.lower, jac=self.gradient, bounds=bounds).x
+        self.warnings = (
+            f'the cost "{self.name}" first falls as lives get longer, so the search starts from'
+            " where it is least, and goes no lower",
+        )
 
     def terms(self, x: Floats) -> Floats:
         return np.full(len(x), np.nan)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +11,16 @@ from scipy import optimize
 
 from reliopt import progress
 from reliopt._arrays import Floats
+from reliopt.optimize import starts
 from reliopt.optimize.costs import SLACK
-from reliopt.optimize.scaling import afford, at_a_bound, cross, settle, shifted, through
+from reliopt.optimize.scaling import at_a_bound, settle, through
 from reliopt.optimize.search import Search, Solution, logarithm
 from reliopt.optimize.stepping import gains, optimality, step
 
 _FEWEST_STARTS, _MOST_STARTS = 3, 24
 _MOST_STEPS = 80
+_REACH, _SHORT_REACH = 2.0, 0.1
+"""The longest step in x; and the same among the ripples of an uneven type."""
 _MOST_POLISHED = 300
 """SLSQP takes time cubic in its variables, so it gets only those that are furthest out."""
 _NEAR = 0.01
@@ -61,10 +62,10 @@ def _point(search: Search, x: Floats) -> _Point:
     return _Point(x, shortfall, gain, miss, merit, departure, multiplier)
 
 
-def _descend(search: Search, x: Floats, known: list[_Point]) -> _Point:
+def _descend(search: Search, x: Floats, known: list[_Point], reach: float) -> _Point:
     """Step to a local optimum, or until it is clear that this is one already ``known``."""
     stiffness, last = np.full(len(x), 2.0), np.zeros(len(x))
-    reach, best = 2.0, None
+    best = None
     for _ in range(_MOST_STEPS):
         here = _point(search, x)
         best = here if best is None or here.merit <= best.merit else best
@@ -83,45 +84,37 @@ def _descend(search: Search, x: Floats, known: list[_Point]) -> _Point:
     return best
 
 
-def _starts(search: Search) -> Iterator[Floats]:
-    """Yield all types alike; today; and then designs that favour a few types over the rest."""
-    n = len(search.lower)
-    rng = np.random.default_rng(0)  # The answer must not depend on a seed.
-    if search.problem.start is not None:
-        yield search.clip(search.problem.start)
-    path = shifted(search, np.zeros(n))
-    limit = search.problem.limit
-    alike = (
-        afford(search, path)
-        if limit is None
-        else path.at(cross(search, path, limit, 1.0, tolerance=0.2).t)
-    )
-    yield alike
-    yield search.clip(np.zeros(n))
-    lift = 1.5 * float(np.max(alike - search.lower)) + 0.5
-    for turn in itertools.count():
-        if turn % 2 == 0:
-            favoured = rng.permutation(n) < rng.integers(1, max(n // 2, 1) + 1)
-        yield search.clip(
-            search.lower + lift * (favoured ^ bool(turn % 2)) * rng.uniform(0.7, 1.3, n)
-        )
+def _best(points: list[_Point]) -> _Point:
+    return min(points, key=lambda known: (known.merit, known.miss))
 
 
 def _explore(search: Search) -> _Point:
     """Return the best of several local optima. Finding that they differ earns more starts."""
     found: list[_Point] = []
     with progress.task("optimising") as update:
-        for count, x in enumerate(_starts(search), 1):
-            point = _descend(search, x, found)
-            found.append(point)
+        for count, x in enumerate(starts.spread(search), 1):
+            found.append(
+                _descend(
+                    search,
+                    x,
+                    found,
+                    _SHORT_REACH if search.problem.uneven and count == 1 else _REACH,
+                )
+            )
             merits = np.sort([known.merit for known in found if known.merit < math.inf])
             distinct = min(len(merits), 1) + np.sum(np.diff(merits) > 1e-3 * np.abs(merits[1:]))
+            if search.options.local and distinct:
+                return _best(found)
             patience = search.measure.affordable_runs * (1 if distinct == 1 else 6)
             update(search.readings, max(patience, search.readings * _FEWEST_STARTS / count))
-            spent = count >= _FEWEST_STARTS and search.readings >= patience
-            if spent or count == _MOST_STARTS or (search.options.local and distinct):
+            if (count >= _FEWEST_STARTS and search.readings >= patience) or count == _MOST_STARTS:
                 break
-    return min(found, key=lambda known: (known.merit, known.miss))
+    best = _best(found)
+    for x in starts.off_plateaus(search, best.x, best.gain, best.multiplier):
+        found.append(_descend(search, x, found, _REACH / 4))
+    for x in starts.troughs(search, _best(found).x):
+        found.append(_descend(search, x, [], _SHORT_REACH))
+    return _best(found)
 
 
 def _polish(search: Search, start: _Point) -> _Point:
@@ -175,18 +168,24 @@ def _polish(search: Search, start: _Point) -> _Point:
 
 def _best_attainable(search: Search) -> Floats:
     """Return the design of least shortfall: all at their upper bounds, if longer is better."""
-    if not any(slope.low > 0 for slope in search.read(search.upper, slopes=True).slopes):
-        return search.upper
+    x = search.upper
+    for j in search.problem.uneven:
+        designs, shortfalls = starts.scan(search, x, j, search.lower[j])
+        x = designs[shortfalls.argmin()] if shortfalls.min() < search.read(x).figure.value else x
+    if x is search.upper and not any(s.low > 0 for s in search.read(x, slopes=True).slopes):
+        return x
 
     def objective(x: Floats) -> tuple[float, Floats]:
         reading = search.read(x, slopes=True)
         return logarithm(reading.figure.value), -gains(reading)
 
     bounds = optimize.Bounds(search.lower, search.upper)
-    return search.clip(optimize.minimize(objective, search.upper, jac=True, bounds=bounds).x)
+    return search.clip(optimize.minimize(objective, x, jac=True, bounds=bounds).x)
 
 
 def _settled(search: Search, point: _Point) -> Solution:
+    if search.problem.budget is not None and point.miss < -_NEAR:
+        return search.confirm(point.x)  # Spending the rest would not help.
     x = np.where(point.x < search.lower + 1e3 * SLACK, search.lower, point.x)
     path, t = through(search, np.where(x > search.upper - 1e3 * SLACK, search.upper, x))
     slope = -float(point.gain @ (path.at(t + 1e-6) - path.at(t))) / 1e-6
@@ -197,7 +196,9 @@ def _settled(search: Search, point: _Point) -> Solution:
 
 def solve(search: Search) -> Solution:
     """Return the cheapest design whose error bound keeps it on the right side of the target."""
-    if not search.options.local and (obvious := at_a_bound(search)):
+    rich = search.problem.budget is not None and search.problem.uneven  # Dearer may be worse.
+    obvious = None if search.options.local else at_a_bound(search)
+    if obvious and not (rich and obvious.met):
         if not obvious.out_of_reach or search.problem.limit is None:
             return dataclasses.replace(
                 obvious, residual=0.0, multiplier=0.0 if obvious.met else None

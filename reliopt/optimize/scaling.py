@@ -193,8 +193,8 @@ def at_a_bound(search: Search, runs: int = FEWEST_RUNS) -> Solution | None:
     limit, budget = search.problem.limit, search.problem.budget
     lower, upper = search.lower, search.upper
     if budget is not None:
-        if search.cost(lower) >= budget:
-            return search.confirm(lower, runs, out_of_reach=search.cost(lower) > budget)
+        if search.cost(lower) > budget:
+            return search.confirm(lower, runs, out_of_reach=True)
         return search.confirm(upper, runs) if search.cost(upper) <= budget else None
     assert limit is not None
     today = search.read(lower, runs).figure

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,8 @@ class Problem:
     """A design near the answer, if one is known."""
     stream: Stream = ()
     """Keeps the random numbers of several searches apart."""
+    uneven: Sequence[int] = ()
+    """The types for which a longer life may be worse."""
 
 
 @dataclass(frozen=True)

@@ -51,11 +51,11 @@ def step(
         )
 
     useful = search.free & (gain > 0)
-    if not useful.any():  # The shortfall is flat here: go toward where the target lies.
-        return least if enough(x) else most
+    if not useful.any():  # No longer life helps here: go toward where the target may lie.
+        return np.where(enough(x) | (gain < -1e-6), least, most)
     low = float(np.min((damping * (least - x) - advantage)[useful]))
     high = float(np.max((damping * (most - x) - advantage)[useful]))
-    while high - low > 1e-7 * max(abs(low), 1):
+    while high - low > 1e-7:
         middle = (low + high) / 2
         low, high = (low, middle) if enough(design(middle)) else (middle, high)
     return design(low if problem.budget is not None else high)
@@ -65,11 +65,11 @@ def optimality(search: Search, x: Floats, gain: Floats) -> tuple[Floats, float]:
     """Return each type's departure from cost' = λ·gain, relative to the largest cost', and λ."""
     price = search.cost.gradient(x)
     can_fall, can_rise = x > search.lower + SLACK, x < search.upper - SLACK
-    inner = can_fall & can_rise & (gain > 0)
+    inner = can_fall & can_rise & (gain > _TINY)
     if inner.any():
         multiplier = float(price[inner].sum() / gain[inner].sum())
     else:  # At a corner, the price of going further is that of the best type with room left.
-        ratios = price[can_rise & (gain > 0)] / gain[can_rise & (gain > 0)]
+        ratios = price[can_rise & (gain > _TINY)] / gain[can_rise & (gain > _TINY)]
         multiplier = float(ratios.min()) if len(ratios) else np.inf
     if multiplier == np.inf:
         return np.zeros_like(x), multiplier

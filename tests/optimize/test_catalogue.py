@@ -119,3 +119,21 @@ def test_offers_for_a_dependent_system(method):
     assert result.cost == pytest.approx(
         min(price for (_, price), loss in zip(combinations, losses, strict=True) if loss <= limit)
     )
+
+
+def test_prices_that_add_up_to_the_budget_are_within_it():
+    offers = {
+        name: [
+            {"name": "plain", "probability": 0.1, "price": 1},
+            {"name": "good", "probability": 0.001, "price": price},
+        ]
+        for name, price in (("a", 1.1), ("b", 2.2))
+    }
+    model = reliopt.Model(
+        mission_time=1,
+        types={name: {"probability": 0.1} for name in "ab"},
+        elements={"a": "a", "b": "b"},
+        gates={"top": {"kind": "or", "inputs": ["a", "b"]}},
+        criteria={"shop": {"form": "catalogue", "offers": offers}},
+    )
+    assert reliopt.require(model, budget=3.3).mean_efficiency.value == pytest.approx(0.999**2)

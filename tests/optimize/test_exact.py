@@ -202,3 +202,58 @@ def test_probability_of_failure_without_repairs():
 def test_bad_requests_are_refused(model, options, message):
     with pytest.raises(InputError, match=message):
         reliopt.require(model, **options)
+
+
+@pytest.mark.parametrize(("shape", "scale", "price"), [(4, 30, 30), (8, 100, 10)])
+def test_a_cheap_part_that_is_worn_out_today_is_not_overlooked(shape, scale, price):
+    model = Model(
+        mission_time=1000,
+        types={"a": {"life": weibull(shape, scale)}, "b": {"life": exponential(1e4)}},
+        elements={"a": "a", "b": "b"},
+        gates={"top": {"kind": "and", "inputs": ["a", "b"]}},
+        criteria={"c": {"form": "power", "weights": {"a": 1, "b": price}, "exponent": 1}},
+    )
+    factors = np.geomspace(1, 1000, 600)
+    chance = np.outer(np.expm1(-((1000 / scale / factors) ** shape)), np.expm1(-0.1 / factors))
+    cost = np.add.outer(factors, price * factors)
+    for limit in (0.03, 0.01):
+        least = cost[chance <= limit].min()
+        assert reliopt.require(model, failure_probability=limit).cost <= least
+        bought = reliopt.require(model, budget=least, measure="failure-probability")
+        assert bought.failure_probability.value <= limit
+
+
+def regular(shape, **keys):
+    """A life of about 60 against inspections every 100: a little under 100 is best."""
+    repair, inspection = {"dist": "fixed", "scale": 1}, {"period": 100}
+    return group(
+        1, None, 1000, life=weibull(shape, 60), repair=repair, inspection=inspection, **keys
+    )
+
+
+def test_a_longer_life_that_is_worse_does_not_mislead():
+    def at(factor, shape=8):
+        return reliopt.evaluate(regular(shape).improved({"t": factor})).mean_efficiency.value
+
+    result = reliopt.require(regular(8), efficiency=at(1.4))
+    assert result.types["t"].factor <= 1.401
+    assert at(2) < at(1.4)
+    assert "NOT a minimum" in result.warnings[0]
+    assert reliopt.require(regular(8), budget=2).mean_efficiency.high >= at(1.4)
+    assert at(2.2, 20) < at(1.5, 20)
+    assert reliopt.require(regular(20, max_factor=2.2), efficiency=at(1.5, 20)).met
+
+
+def test_a_cost_that_first_falls_is_followed_to_its_least():
+    result = reliopt.require(
+        group(1, life=exponential(1000), repair=exponential(10)),
+        efficiency=0.995,
+        criterion=lambda c: 1e-3 / c["t"] + 1e5 * c["t"],
+    )
+    assert result.cost == pytest.approx(20)
+
+
+def test_a_type_that_costs_nothing_improves_on_any_budget():
+    cost = {"form": "power", "weights": {"e0": 0, "e1": 1}, "exponent": 1}
+    result = reliopt.require(series([0.1, 0.05], criteria={"c": cost}), budget=1)
+    assert result.mean_efficiency.value == pytest.approx(0.95 * 0.9**0.001)
