@@ -91,7 +91,8 @@ class MinimalCutSets(Result, SetsAtLevel):
 
     def _describe(self) -> Description:
         tables, remarks = [], []
-        for state, found in (self.levels or {"": self}).items():
+        by_state = sorted((self.levels or {}).items(), key=lambda item: -(item[1].level or 0))
+        for state, found in by_state or [("", self)]:
             if state:
                 remarks.append(f'Under the load "{state}", {_sentence(found)}.')
             rows = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from reliopt.analysis.compare import Comparison
+from reliopt.analysis.comparison import Comparison
 from reliopt.analysis.result import Result, Table, in_time
 from reliopt.figure import show
 from reliopt.model import Criterion, ElementType, Inspection, Law, Model

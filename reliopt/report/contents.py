@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from reliopt.analysis.compare import Comparison
+from reliopt.analysis.comparison import Comparison
 from reliopt.analysis.cutsets import MinimalCutSets
 from reliopt.analysis.evaluate import Evaluation, evaluate
 from reliopt.analysis.frontier import Frontier

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from reliopt.analysis.compare import Comparison
+from reliopt.analysis.comparison import Comparison
 from reliopt.analysis.evaluate import Evaluation
 from reliopt.analysis.frontier import Frontier
 from reliopt.analysis.goal import goal_of

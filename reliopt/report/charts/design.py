@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Rectangle
 
-from reliopt.analysis.compare import COMPROMISE, Comparison
+from reliopt.analysis.comparison import COMPROMISE, Comparison
 from reliopt.analysis.frontier import Frontier
 from reliopt.analysis.requirements import Requirements
 from reliopt.analysis.sheet import TypeRequirement
