@@ -42,12 +42,12 @@ def avionics() -> reliopt.Model:
     )
 
 
-def print_methods(model: reliopt.Model) -> None:
+def print_methods(model: reliopt.Model, runs: int) -> None:
     """Print each unbiased method's answer, its deviation per run and its time."""
     for method in ("crude", "forced", "monotone", "importance"):
         reliopt.risk(model, method=method, runs=10)  # Compiling is not timed.
         start = time.process_time()
-        found = reliopt.risk(model, method=method, runs=RUNS, seed=1, jobs=1)
+        found = reliopt.risk(model, method=method, runs=runs, seed=1, jobs=1)
         print(
             f"{method:>11} {found.failure_probability!s:>34}  deviation per run"
             f" {found.relative_deviation:6.2f}  {time.process_time() - start:5.2f} s"
@@ -74,10 +74,10 @@ def main() -> None:
     least = -math.expm1(-4.7e-7 * 25_000)
     print(f"The paper reports {PUBLISHED:.2e}, but C and G alone fail with chance {least:.2e}:")
     print("its printed parameters cannot give its result. As printed, they give")
-    print_methods(avionics())
+    print_methods(avionics(), RUNS // 10)
     rare = avionics().improved({"camera": 100, "guidance": 100, "computer": 5, "bus": 10})
     print("\nWith the lives of C and G 100 times as long, of O 5 times and of N 10 times:")
-    print_methods(rare)
+    print_methods(rare, RUNS)
     print("\nASRD on that system. The paper finds errors under 1 % from d = 5, and a time that")
     print("grows with d, to over 14 times as long at d = 1,000 as at d = 10.")
     errors, times = errors_and_times(rare)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 from reliopt.errors import LimitError
 from reliopt.figure import Figure, show
 from reliopt.model import Model
@@ -46,4 +48,6 @@ class Lives:
         return Batch(self.system.run(key, count).missions["ended"][None].copy())
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
-        return tally.figure(0, confidence, least=0.0)
+        """Allow for a missed life that is longer, by the mean, than any that was seen."""
+        found = tally.figure(0, confidence, 0.0, tally.most[0] + tally.mean[0])
+        return dataclasses.replace(found, low=max(found.low, 0.0))

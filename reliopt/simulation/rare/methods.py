@@ -163,6 +163,8 @@ def _series(model: Model, system: System, sampling: Sampling) -> Estimate:
     coefficient = scaled(found.figure, experiment.unit / _SMALL_EPSILON**order)
     figure = as_chance(scaled(coefficient, epsilon**order))
     caution = "this is the leading term of a series, and the interval leaves out the later terms"
+    if order and figure.value == 1:
+        caution = f'"series" is unreliable on this model: at ε = {show(epsilon)} it gives over 1'
     return dataclasses.replace(
         found,
         figure=figure,

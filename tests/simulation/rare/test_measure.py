@@ -63,16 +63,16 @@ def test_slopes_of_lives_that_start_late_are_refused():
         read(model, slopes=True, runs=10)
 
 
-@pytest.mark.parametrize("more", [{}, s.crew(5)], ids=["no crew", "one crew"])
+@pytest.mark.parametrize("more", [{}, s.crew(4)], ids=["no crew", "one crew"])
 def test_requirements_come_near_the_optimum_of_the_markov_chain(more):
     model = reliopt.Model(
         mission_time=1e3,
-        types={"a": s.repaired(2e3, 10), "b": s.repaired(1e3, 20)},
-        elements=dict(zip(s.names(5), "aabbb", strict=True)),
+        types={"a": s.repaired(2e3, 10), "b": s.repaired(1e3, 40)},
+        elements=dict(zip(s.names(4), "aabb", strict=True)),
         gates={
-            "pair": s.gate("and", s.names(2)),
-            "triple": s.gate("and", s.names(5)[2:]),
-            "top": s.gate("or", ["pair", "triple"]),
+            "first": s.gate("and", ["e0", "e1"]),
+            "second": s.gate("and", ["e2", "e3"]),
+            "top": s.gate("or", ["first", "second"]),
         },
         **more,
     )
@@ -81,8 +81,8 @@ def test_requirements_come_near_the_optimum_of_the_markov_chain(more):
         return Chain(model.improved(dict(zip("ab", factors, strict=True)))).failure_probability()
 
     best = optimize.minimize(
-        lambda x: math.log(np.exp(x) @ [2, 3]),
-        [4.0, 3.0],
+        lambda x: math.log(np.exp(x) @ [2, 2]),
+        [5.0, 6.0],
         method="SLSQP",
         constraints={"type": "eq", "fun": lambda x: math.log(risk_at(np.exp(x)) / 1e-6)},
     )
