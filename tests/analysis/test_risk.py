@@ -112,8 +112,9 @@ def test_series_gives_the_order_and_the_coefficient():
     assert len(result.warnings) == 1
 
 
-def test_series_warns_where_epsilon_is_not_small():
-    result = reliopt.risk(group(3, life=exponential(2e3)), method="series", runs=2_000, seed=1)
+@pytest.mark.parametrize("life", [2e3, 10])
+def test_series_warns_where_epsilon_is_not_small(life):
+    result = reliopt.risk(group(3, life=exponential(life)), method="series", runs=2_000, seed=1)
     assert any("unreliable" in warning for warning in result.warnings)
 
 

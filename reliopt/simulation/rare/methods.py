@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliopt.errors import LimitError
-from reliopt.figure import Figure, scaled
+from reliopt.figure import Figure, scaled, show
 from reliopt.model import Model
 from reliopt.model.distributions import Gamma, Weibull
 from reliopt.model.system import refusal
