@@ -24,6 +24,8 @@ class Reading:
     runs: int = 0
     """The missions simulated, with those that an estimator replays."""
     warnings: tuple[str, ...] = ()
+    doubtful: bool = False
+    """Whether the interval itself may be too low, as the warnings explain."""
 
     @property
     def gradient(self) -> Floats:

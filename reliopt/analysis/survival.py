@@ -16,6 +16,8 @@ from reliopt.structure.expectation import Structure
 
 B_LIVES = (1, 5, 10, 50, 90)
 """The percentages of systems whose time of failure is reported."""
+MOST_UNFITTED = 0.05
+"""No simple law is fitted if this share fails at time 0, or never; a smaller one joins a cell."""
 _POINTS = 201
 _SHOWN = 0.995
 """The share of the failures that the curve and the histogram span."""
@@ -141,8 +143,9 @@ def exact_law(model: Model, structure: Structure, bins: int) -> LifeLaw:
     }
     never = 1 - at_last if 1 - at_last > _FAINT[1] else 0.0
     observed = None
-    if max(at_start, never) < 1 / _EXACT_CELLS:
+    if max(at_start, never) < MOST_UNFITTED:
         shares = np.arange(1, _EXACT_CELLS) / _EXACT_CELLS
+        shares = shares[(shares > at_start) & (shares < 1 - never)]
         observed = Observed(histogram, system.bracket(shares)[1], shares, float(least), 0)
     curve = SurvivalCurve(times, survival, survival, survival, density)
     return LifeLaw(system.mean(at_start), quantiles, curve, histogram, observed, at_start, never)
@@ -175,7 +178,8 @@ def sampled_law(lives: Floats, limit: float, mean: Figure, confidence: float, bi
     cells = max(cells_for(n, bins), 1)
     inner = np.unique(ordered[np.arange(1, cells) * n // cells - 1])
     observed = None
-    if len(inner) and inner[0] > 0 and inner[-1] < limit:
+    inner = inner[(inner > 0) & (inner < limit)]
+    if max(np.mean(ordered == 0), 1 - len(over) / n) < MOST_UNFITTED:
         observed = Observed(histogram, inner, failed(inner) / n, float(ordered[0]), n)
     return LifeLaw(
         mean if len(over) == n else Figure(mean.value, mean.low, math.inf, mean.std_error),

@@ -182,7 +182,8 @@ def _settle_by_sampling(search: Search, path: Path, t: float, limit: float) -> S
         solution = search.confirm(path.at(t), runs)
         seen, figure = runs, solution.figure
         left = search.allowance - search.runs
-        if solution.met or t == path.last or (search.options.runs and left < runs // 3):
+        spent = search.options.runs and left < runs // 3
+        if solution.met or t == path.last or spent or search.doubts:
             break
         runs = min(runs, left) if left >= runs // 3 else runs
     return dataclasses.replace(solution, out_of_reach=t == path.last and figure.low > limit)

@@ -92,6 +92,7 @@ class Search:
     runs: int = 0
     readings: int = 0
     looks: int = 0
+    doubts: tuple[str, ...] = ()
     history: list[Step] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -153,12 +154,13 @@ class Search:
         self.looks += 1
         self.note(x, reading.figure.value)
         limit, budget = self.problem.limit, self.problem.budget
-        met = (
-            self.cost(x) <= budget
-            if budget is not None
-            else limit is not None and reading.figure.high <= limit
-        )
-        warnings = (*reading.warnings, *more.pop("warnings", ()))
+        # A doubt outlasts its look: later looks that seem clean may just have missed the cause.
+        self.doubts = self.doubts or reading.warnings * reading.doubtful
+        if budget is not None:
+            met = self.cost(x) <= budget
+        else:
+            met = limit is not None and reading.figure.high <= limit and not self.doubts
+        warnings = (*reading.warnings, *self.doubts, *more.pop("warnings", ()))
         return Solution(
             x, reading.figure, bool(met), self.runs, tuple(self.history), warnings=warnings, **more
         )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliopt._arrays import Ints, Records
-from reliopt._jit import inlined, kernel
+from reliopt._jit import inlined, internal, kernel
 from reliopt.model.gates import TOLERANCE, Gate
 from reliopt.structure.tree import Tree
 
@@ -118,7 +118,7 @@ def build_circuit(tree: Tree) -> Circuit:
     return circuit
 
 
-@kernel
+@internal
 def _combined(nodes: Records, links: Records, index: int) -> float:
     node = nodes[index]
     loss = 1.0 if node.kind == _BEST else node.constant
@@ -151,7 +151,7 @@ def _settle_gates(nodes: Records, links: Records, n_elements: int) -> None:
         nodes[index].loss = _output(nodes, links, np.uint32(index))
 
 
-@kernel
+@internal
 def _spread(nodes: Records, links: Records, queue: Ints, index: Any, loss: float) -> None:
     """Carry a change up through shared nodes, visiting each once: ``queue`` is kept sorted."""
     waiting = 0

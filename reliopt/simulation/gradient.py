@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliopt._arrays import Floats, Ints
+from reliopt._arrays import Floats, Ints, Records
 from reliopt.errors import InputError
 from reliopt.figure import Figure
 from reliopt.model.distributions import Distribution
-from reliopt.simulation.system import Outcome, System
+from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch, Tally
 
 
@@ -56,9 +56,9 @@ class _Gradient:
         reach = enumerate(self.system.reach(tally.runs), 1)
         return tuple(tally.figure(column, confidence, -far, far) for column, far in reach)
 
-    def _lives_by_type(self, outcome: Outcome) -> list[Ints]:
+    def _lives_by_type(self, log: Records) -> list[Ints]:
         """Return, for each type, its places in the log, which run in the order of the missions."""
-        types = self.system.type_of[outcome.log["element"]].astype(np.min_scalar_type(self.columns))
+        types = self.system.type_of[log["element"]].astype(np.min_scalar_type(self.columns))
         ends = np.cumsum(np.bincount(types, minlength=self.columns - 1))
         return np.split(np.argsort(types, kind="stable"), ends[:-1])
 
@@ -87,7 +87,7 @@ class Perturbation(_Gradient):
         rng = np.random.default_rng(key)
         values = np.zeros((self.columns, count))
         values[0] = outcome.missions["lost"] / system.horizon
-        for j, places in enumerate(self._lives_by_type(outcome)):
+        for j, places in enumerate(self._lives_by_type(outcome.log)):
             lives, table = outcome.log[places], _variation(system.lives[j])
             log_age = np.log(np.maximum(lives["age"], 1e-300))
             d = np.exp(np.interp(log_age, table.age, table.total, left=-np.inf))
@@ -132,20 +132,18 @@ class LikelihoodRatio(_Gradient):
         outcome = self.system.run(key, count, log_lives=True)
         loss = outcome.missions["lost"] / self.system.horizon
         surprise = (loss - loss.mean()) * count / (count - 1) if count > 1 else loss
-        return Batch(np.vstack([loss, -surprise * self.scores(outcome)[0]]))
+        return Batch(np.vstack([loss, -surprise * self.scores(outcome.log, count)]))
 
-    def scores(self, outcome: Outcome) -> tuple[Floats, Floats]:
-        """Return each mission's score by ln c, and its number of failures: (types, missions)."""
-        count = len(outcome.missions)
-        scores, failures = np.zeros((2, self.columns - 1, count))
-        for j, places in enumerate(self._lives_by_type(outcome)):
-            law, lives = self.system.lives[j], outcome.log[places]
+    def scores(self, log: Records, count: int) -> Floats:
+        """Return each mission's score by ln c: (types, missions)."""
+        scores = np.zeros((self.columns - 1, count))
+        for j, places in enumerate(self._lives_by_type(log)):
+            law, lives = self.system.lives[j], log[places]
             over, ages = lives["over"] == 1, np.maximum(lives["age"], 1e-300)
             each = np.empty(len(lives))
             each[over], each[~over] = law.score(ages[over]), -law.hazard_slope(ages[~over])
             scores[j] = np.bincount(lives["row"], each, count)
-            failures[j] = np.bincount(lives["row"], over, count)
-        return scores, failures
+        return scores
 
 
 def moving_support(system: System) -> str | None:

@@ -12,9 +12,9 @@ from reliopt.errors import LimitError
 from reliopt.figure import Figure, scaled
 from reliopt.model.distributions import Weibull
 from reliopt.model.elements import common_period
-from reliopt.simulation.missions import NONE
 from reliopt.simulation.replicate import key_of, replicate
 from reliopt.simulation.sampling import Sampling
+from reliopt.simulation.state import NONE
 from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch, Tally
 

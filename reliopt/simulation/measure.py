@@ -91,7 +91,7 @@ class SimulatedMeasure:
         sample = replicate(gradient or self._plain(x), sampling, stream)
         found = gradient.slopes(sample.tally, level) if gradient else ()
         missions = sample.tally.runs * (self.missions_per_slope if slopes else 1)
-        return Reading(sample.figure, found, missions, sample.warnings)
+        return Reading(sample.figure, found, missions, sample.warnings, sample.doubtful)
 
     def difference(self, x: Floats, base: Floats, stream: Stream = ()) -> Reading:
         if np.array_equal(x, base):

@@ -33,7 +33,10 @@ _CHUNKS_PER_ROUND = 32
 
 
 class Experiment(Protocol):
-    """Something to replicate. It must pickle, and be safe to run from several threads."""
+    """Something to replicate. It must pickle, and be safe to run from several threads.
+
+    It may also have ``doubts(tally)``, which returns reasons not to trust its interval.
+    """
 
     columns: int
     events: float
@@ -53,6 +56,7 @@ class Sample:
     tally: Tally
     figure: Figure
     warnings: tuple[str, ...]
+    doubtful: bool
 
 
 def key_of(seed: int, stream: Stream) -> int:
@@ -98,10 +102,12 @@ def replicate(
                 update(tally.runs, max(expected, goal))
             figure = experiment.figure(tally, sampling.confidence)
             width = relative_width(figure)
-            if precision is None or width <= precision:
-                return Sample(tally, figure, ())
-            if goal == most:
-                return Sample(tally, figure, (_shortfall(precision, width, most),))
+            reached = precision is None or width <= precision
+            if reached or goal == most:
+                doubts = getattr(experiment, "doubts", lambda _: ())(tally)
+                short = () if reached else (_shortfall(precision or 0.0, width, most),)
+                return Sample(tally, figure, (*short, *doubts), bool(doubts))
+            assert precision is not None
             expected = int(min(1.05 * goal * (width / precision) ** 2, most))
             goal = min(max(expected, int(1.2 * goal)), 8 * goal)
 

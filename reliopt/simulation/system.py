@@ -18,7 +18,7 @@ from reliopt.model.load import failure_threshold
 from reliopt.model.system import inspection_of, refusal
 from reliopt.simulation import missions
 from reliopt.simulation.circuit import build_circuit
-from reliopt.simulation.missions import NONE
+from reliopt.simulation.state import CREW, DEMAND, ELEMENT, GROUP, LIFE, MISSION, MOVE, NONE
 from reliopt.simulation.streams import quantile_table
 from reliopt.simulation.tally import Tally
 from reliopt.simulation.unseen import Unseen
@@ -74,7 +74,7 @@ class System:
         tied = {name for crew in model.crews.values() for name in crew.serves}
         tied |= {name for group in model.standby.values() for name in group.units}
         used = set(self.tree.used_elements)
-        packed = np.zeros(len(model.elements) + 1, missions.ELEMENT)
+        packed = np.zeros(len(model.elements) + 1, ELEMENT)
         for key in ("life_law", "repair_law", "crew", "group", "next_unit"):
             packed[key] = NONE
         packed["starts_running"] = 1
@@ -94,11 +94,11 @@ class System:
 
     def _pack_dependencies(self, model: Model) -> tuple[Records, Records]:
         number = {name: i for i, name in enumerate(model.elements)}
-        crews = np.zeros(len(model.crews), missions.CREW)
+        crews = np.zeros(len(model.crews), CREW)
         for i, crew in enumerate(model.crews.values()):
             crews[i]["size"] = min(crew.size, len(crew.serves))
             self.elements["crew"][[number[name] for name in crew.serves]] = i
-        groups = np.zeros(len(model.standby), missions.GROUP)
+        groups = np.zeros(len(model.standby), GROUP)
         for i, group in enumerate(model.standby.values()):
             units = [number[name] for name in group.units]
             groups[i] = (group.dormancy, units[0], 0)
@@ -125,7 +125,7 @@ class System:
                     (up_to / sums[-1], *self._timing(move.time), states.index(move.to))
                     for up_to, move in zip(sums, leaving, strict=True)
                 ]
-        return np.array(demands, missions.DEMAND), np.array(moves, missions.MOVE)
+        return np.array(demands, DEMAND), np.array(moves, MOVE)
 
     def _timing(self, law: Law) -> tuple[float, int]:
         return law.time_scale, self._law(law.standard)
@@ -223,7 +223,7 @@ class System:
                 np.zeros((curve_points, 2)),
                 np.zeros((len(rows), len(self.crews), 3)),
                 np.zeros((len(rows) * keep_down, len(self.type_of)), bool),
-                np.empty(room * log_lives, missions.LIFE),
+                np.empty(room * log_lives, LIFE),
             )
             order = np.full(2 << len(self.type_of).bit_length(), np.iinfo(np.int64).max)
             state = (elements, order, self.crews.copy(), self.groups.copy())
@@ -239,7 +239,7 @@ class System:
 
 def numbered(count: int) -> Records:
     """Return ``count`` missions for the kernel, with nothing swapped."""
-    rows = np.zeros(count, missions.MISSION)
+    rows = np.zeros(count, MISSION)
     rows["number"] = np.arange(count)
     rows["swap_element"] = NONE
     return rows

@@ -14,7 +14,7 @@ from scipy import special
 
 from reliopt._arrays import Floats, Ints, Records
 from reliopt.model.distributions import Distribution
-from reliopt.simulation.missions import NONE
+from reliopt.simulation.state import NONE
 from reliopt.structure.tree import Tree
 
 _BEYOND, _BEYOND_WEIGHTS = special.roots_laguerre(24)

@@ -56,15 +56,15 @@ class CutSets:
         module = np.array([root_of.get(v, _EMPTY) for v in variables], int)
         # A row's sets are those of ``without``, and those of ``rest`` each joined to its element
         # (if not −1) and to a set of its module. All three are later rows.
-        self._rows: list[list[int]] = np.column_stack(
+        self.rows: list[list[int]] = np.column_stack(
             [element[level], module[level], targets]
         ).tolist()
-        self._root = root_of[-1]
-        counts = [0] * len(self._rows) + [1, 0]
-        for row in reversed(range(len(self._rows))):
-            _, inner, without, rest = self._rows[row]
+        self.root = root_of[-1]
+        counts = [0] * len(self.rows) + [1, 0]
+        for row in reversed(range(len(self.rows))):
+            _, inner, without, rest = self.rows[row]
             counts[row] = counts[without] + counts[inner] * counts[rest]
-        self.count: int = counts[self._root]
+        self.count: int = counts[self.root]
 
     @property
     def least_order(self) -> int | None:
@@ -81,10 +81,10 @@ class CutSets:
         if limit > MAX_LISTED:
             raise LimitError(f"cannot list {limit:,} cut sets: the limit is {MAX_LISTED:,}")
         costs = [-math.log(chance) if chance > 0 else _IMPOSSIBLE for chance in chances] + [0.0]
-        least = [0.0] * len(self._rows) + [0.0, math.inf]
-        saving = [0.0] * len(self._rows)  # What taking a row's element saves over leaving it.
-        for row in reversed(range(len(self._rows))):
-            element, inner, without, rest = self._rows[row]
+        least = [0.0] * len(self.rows) + [0.0, math.inf]
+        saving = [0.0] * len(self.rows)  # What taking a row's element saves over leaving it.
+        for row in reversed(range(len(self.rows))):
+            element, inner, without, rest = self.rows[row]
             taken = costs[element] + least[inner] + least[rest]
             least[row], saving[row] = min(taken, least[without]), least[without] - taken
         sets = sorted(self._cheapest(saving, limit), key=lambda members: (len(members), members))
@@ -95,7 +95,7 @@ class CutSets:
         found: list[tuple[int, ...]] = []
         ticket = itertools.count(0, -1)
         # The rows still to visit and the members so far are linked lists, shared between entries.
-        turns: list[tuple[Any, ...]] = [(0.0, next(ticket), self._root, False, None, None)]
+        turns: list[tuple[Any, ...]] = [(0.0, next(ticket), self.root, False, None, None)]
         cutoff, n_members = math.inf, 0
         while len(found) < limit:
             extra, _, row, turn, pending, members = heapq.heappop(turns)
@@ -105,7 +105,7 @@ class CutSets:
                     continue
                 if not turn and (cost := extra + abs(saving[row])) < cutoff:
                     heapq.heappush(turns, (cost, next(ticket), row, True, pending, members))
-                element, inner, without, rest = self._rows[row]
+                element, inner, without, rest = self.rows[row]
                 if (saving[row] >= 0) == turn:
                     row = without
                 elif element >= 0:

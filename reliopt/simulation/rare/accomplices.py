@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from reliopt._arrays import Floats, Records
-from reliopt.simulation.missions import IN_REPAIR, NONE, QUEUED, UP
-from reliopt.simulation.rare._jit import internal
+from reliopt._jit import internal
 from reliopt.simulation.rare.guide import Guide
 from reliopt.simulation.rare.hazards import age_by, hazard_by
 from reliopt.simulation.rare.machine import Machine, roll, schedule, speed_of
 from reliopt.simulation.rare.plans import Desk
+from reliopt.simulation.state import IN_REPAIR, NONE, QUEUED, UP
 from reliopt.simulation.streams import variate
 
 _BLOCKS, _WAKES = 1, 2

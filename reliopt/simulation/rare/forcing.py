@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
-from reliopt._jit import kernel
-from reliopt.simulation.missions import IN_REPAIR, UP
-from reliopt.simulation.rare._jit import internal
+from reliopt._jit import internal, kernel
 from reliopt.simulation.rare.experiments import Failures
 from reliopt.simulation.rare.hazards import age_by, hazard_by, hazard_tables
 from reliopt.simulation.rare.machine import (
@@ -30,6 +28,7 @@ from reliopt.simulation.rare.machine import (
     speed_of,
     step,
 )
+from reliopt.simulation.state import IN_REPAIR, UP
 from reliopt.simulation.streams import substream
 from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch

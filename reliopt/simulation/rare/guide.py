@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
-from reliopt.simulation.missions import NONE
 from reliopt.simulation.rare.hazards import hazard_tables
 from reliopt.simulation.rare.routes import Routes, routes_of
 from reliopt.simulation.rare.sets import set_diagram, weigh_sets
+from reliopt.simulation.state import NONE
 from reliopt.simulation.system import System
 
 _GROWTH = 1.5

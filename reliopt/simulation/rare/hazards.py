@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from reliopt._arrays import Floats
+from reliopt._jit import internal
 from reliopt.model.distributions import Distribution, Shifted
-from reliopt.simulation.rare._jit import internal
 
 _LOG_HAZARDS = np.r_[np.arange(-690, -30, 0.25), np.arange(-30, 6.5, 0.005)]
 _TINY = 1e-300

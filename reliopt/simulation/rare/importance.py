@@ -16,14 +16,13 @@ import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
 from reliopt.figure import Figure
-from reliopt.simulation import missions
-from reliopt.simulation.missions import NONE
 from reliopt.simulation.rare.experiments import Failures
 from reliopt.simulation.rare.guide import Atlas
 from reliopt.simulation.rare.machine import machine_of
 from reliopt.simulation.rare.planned import RUN, run_plans
 from reliopt.simulation.rare.plans import MEMBER, desk_for
 from reliopt.simulation.replicate import key_of
+from reliopt.simulation.state import LIFE, NONE
 from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch, Tally
 
@@ -97,7 +96,7 @@ class Importance(Failures):
         members = np.empty(count * len(system.type_of), MEMBER)
         room = log_lives * int(count * (system.events + len(system.elements)))
         while True:
-            runs, log = np.zeros(count, RUN), np.empty(room, missions.LIFE)
+            runs, log = np.zeros(count, RUN), np.empty(room, LIFE)
             tables = (self.guide, self.routes, self.hazards, desk_for(self.guide))
             listed, logged = run_plans(machine_of(system), *tables, *keys, runs, members, log)
             if logged <= room:

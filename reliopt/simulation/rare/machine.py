@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
-from reliopt.simulation import missions
+from reliopt._jit import internal
+from reliopt.simulation import state
 from reliopt.simulation.circuit import set_element
-from reliopt.simulation.missions import HIDDEN, IN_REPAIR, NONE, UP
-from reliopt.simulation.rare._jit import internal
+from reliopt.simulation.state import HIDDEN, IN_REPAIR, NONE, UP, found_at
 from reliopt.simulation.streams import STEP, uniform
 from reliopt.simulation.system import System, numbered
 
@@ -75,7 +75,7 @@ def pick(weights: Floats, count: int, dice: Ints) -> int:
 @internal
 def schedule(elements: Records, order: Ints, index: int, due: float) -> None:
     """Set the time of an element's next event."""
-    missions._schedule(elements, order, index, due)
+    state.schedule(elements, order, index, due)
 
 
 @internal
@@ -90,7 +90,7 @@ def begin(m: Machine, key: Any, number: int) -> None:
     for index in range(len(m.elements) - 1):
         put(m, index, False)
     m.mission[0].number = number
-    missions._start(m.elements, m.order, m.groups, m.tables, m.mission[0], key)
+    state.start(m.elements, m.order, m.groups, m.tables, m.mission[0], key)
     for crew in m.crews:
         crew.idle, crew.head = crew.size, NONE
     for group in m.groups:
@@ -128,31 +128,21 @@ def _fail(m: Machine, element: Any, now: float) -> float:
     element.phase = HIDDEN
     if element.group != NONE and element.running:
         element.running = 0
-        missions._take_over(m.elements, m.order, m.groups[element.group], now)
+        state.take_over(m.elements, m.order, m.groups[element.group], now)
     return math.inf if element.repair_law == NONE else found_at(element, now)
 
 
 @internal
-def found_at(element: Any, failed: float) -> float:
-    """Return when a failure comes to light."""
-    if element.period == 0:
-        return failed
-    return element.first + element.period * max(
-        np.ceil((failed - element.first) / element.period), 0
-    )
-
-
-@internal
 def _renew(m: Machine, element: Any, index: int, now: float) -> float:
-    due = missions._new_life(element, index, m.tables, m.mission[0], now)
+    due = state.new_life(element, index, m.tables, m.mission[0], now)
     if element.crew != NONE:
         crew = m.crews[element.crew]
-        missions._free_repairer(m.elements, m.order, crew, m.tables, now, m.horizon)
+        state.free_repairer(m.elements, m.order, crew, m.tables, now, m.horizon)
     if element.group == NONE:
         return due
     group = m.groups[element.group]
     if group.vacant == 0:
-        return missions._as_spare(element, group.dormancy, now)
+        return state.as_spare(element, group.dormancy, now)
     group.vacant, element.running = group.vacant - 1, 1
     return due
 
@@ -166,10 +156,10 @@ def step(m: Machine, index: int, now: float) -> None:
     else:
         due = _fail(m, element, now) if element.phase == UP else now
         if due <= now and element.crew == NONE:
-            due = missions._begin_repair(element, m.tables, now)
+            due = state.begin_repair(element, m.tables, now)
         elif due <= now:
             crew = m.crews[element.crew]
-            due = missions._call_crew(m.elements, crew, index, m.tables, now, m.horizon)
+            due = state.call_crew(m.elements, crew, index, m.tables, now, m.horizon)
     schedule(m.elements, m.order, index, due)
     put(m, index, element.phase != UP)
 
@@ -178,7 +168,7 @@ def step(m: Machine, index: int, now: float) -> None:
 def move_on(m: Machine, demand: int, now: float) -> int:
     """Schedule the load's move out of a state that it has just entered; return where it leads."""
     clock = len(m.elements) - 1
-    due, to = missions._next_move(m.elements[clock], m.demands[demand], m.moves, m.tables, now)
+    due, to = state.next_move(m.elements[clock], m.demands[demand], m.moves, m.tables, now)
     schedule(m.elements, m.order, clock, due)
     return to
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliopt._arrays import Floats, Records
+from reliopt._arrays import Floats
 from reliopt.errors import LimitError
 from reliopt.figure import Figure
 from reliopt.model import Model
 from reliopt.model.system import refusal
 from reliopt.simulation.gradient import LikelihoodRatio, moving_support
 from reliopt.simulation.measure import SimulatedMeasure
-from reliopt.simulation.missions import NONE
 from reliopt.simulation.rare.experiments import Crude
 from reliopt.simulation.rare.guide import Atlas
 from reliopt.simulation.rare.importance import Importance, Runs
 from reliopt.simulation.sampling import Sampling
-from reliopt.simulation.system import Outcome, System, numbered
+from reliopt.simulation.state import NONE
+from reliopt.simulation.system import System, numbered
 from reliopt.simulation.tally import Batch, Tally
 
 _RARE, _COMMON = 1e-3, 0.3
@@ -68,15 +68,10 @@ class _Slopes:
             rows = numbered(count)
             rows["number"] += replica * count
             outcome = self.plain.system.run(key, rows, log_lives=True)
-            return _Half(self.plain.failed(outcome), self.ratio.scores(outcome)[0])
+            return _Half(self.plain.failed(outcome), self.ratio.scores(outcome.log, count))
         runs = self.plain.simulate(key, count, replica, log_lives=True)
-        by_chance = self._by_chance(runs.log, count)
+        by_chance = self.ratio.scores(runs.log, count)
         return _Half(runs.weights, by_chance, self._planned(runs), runs.tilts)
-
-    def _by_chance(self, log: Records, count: int) -> Floats:
-        nothing = np.empty(0)
-        outcome = Outcome(numbered(count), nothing.astype(int), nothing, nothing, nothing > 0, log)
-        return self.ratio.scores(outcome)[0]
 
     def _planned(self, runs: Runs) -> Floats:
         system, members = self.plain.system, runs.members

@@ -57,9 +57,9 @@ def _run(method: str, experiment: Failures, sampling: Sampling) -> Estimate:
     experiment.blame = True
     sample = replicate(experiment, sampling)
     tally = sample.tally
-    doubts = experiment.doubts(tally)
-    warnings = tuple(dict.fromkeys(sample.warnings + doubts))
-    return Estimate(method, sample.figure, tally.runs, warnings, *blamed(tally), bool(doubts))
+    return Estimate(
+        method, sample.figure, tally.runs, sample.warnings, *blamed(tally), sample.doubtful
+    )
 
 
 def _weighted(method: str, experiment: Failures, sampling: Sampling) -> Estimate:

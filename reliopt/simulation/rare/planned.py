@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
-from reliopt._jit import kernel
-from reliopt.simulation import missions
-from reliopt.simulation.missions import IN_REPAIR, NONE, UP
-from reliopt.simulation.rare._jit import internal
+from reliopt._jit import internal, kernel
 from reliopt.simulation.rare.accomplices import add_accomplices, in_role, prolong, rotate
 from reliopt.simulation.rare.guide import Guide
 from reliopt.simulation.rare.hazards import age_by, hazard_by
@@ -31,6 +28,7 @@ from reliopt.simulation.rare.machine import (
 )
 from reliopt.simulation.rare.plans import GUARD, Desk, draw_failure, draw_times
 from reliopt.simulation.rare.routes import Routes, follow, outlast, travel
+from reliopt.simulation.state import IN_REPAIR, NONE, UP, log_life, log_survivors
 from reliopt.simulation.streams import substream
 
 RUN = np.dtype([("weight", "f8"), ("tilt", "f8"), ("demand", "i8")])
@@ -184,13 +182,13 @@ def _carry_out(
                 # A planned failure is scored apart; the log has only the survival up to it.
                 held = desk.place[index]
                 age = element.draw if held == NONE else desk.members[held].age * (now > 0)
-                logged = missions._log_life(log, logged, row, index, 0, age, int(held == NONE))
+                logged = log_life(log, logged, row, index, 0, age, int(held == NONE))
             step(m, index, now)
             if element.crew != NONE and not passed and m.crews[element.crew].head != NONE:
                 crew = np.int64(element.crew)
                 weight *= prolong(m, desk, hazards, crew, place, now, moment)
     if len(log):
-        logged = missions._log_survivors(log, logged, row, m.elements, m.groups, now)
+        logged = log_survivors(log, logged, row, m.elements, m.groups, now)
     if not passed:
         _release(m, desk, hazards, size, now)
         return 0.0, logged

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliopt._arrays import Bools, Floats, Ints, Records
-from reliopt.simulation.missions import NONE
-from reliopt.simulation.rare._jit import internal
+from reliopt._jit import internal
 from reliopt.simulation.rare.guide import Guide
-from reliopt.simulation.rare.machine import found_at, pick, roll
+from reliopt.simulation.rare.machine import pick, roll
 from reliopt.simulation.rare.routes import LEG
 from reliopt.simulation.rare.sets import draw_set
+from reliopt.simulation.state import NONE, found_at
 
 GUARD = 0.1
 """The share of the plans that are drawn from the guide's flattened tables."""

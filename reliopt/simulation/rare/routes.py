@@ -13,13 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
-from reliopt._jit import kernel
+from reliopt._jit import internal, kernel
 from reliopt.errors import LimitError
-from reliopt.simulation import missions
-from reliopt.simulation.missions import NONE
-from reliopt.simulation.rare._jit import internal
 from reliopt.simulation.rare.hazards import age_by, hazard_by
 from reliopt.simulation.rare.machine import Machine, machine_of, roll, schedule
+from reliopt.simulation.state import NONE, next_move
 from reliopt.simulation.streams import mixed
 from reliopt.simulation.system import System
 
@@ -108,7 +106,7 @@ def travel(
                     leg.skip, now = skipped, time
             if routes.whole and number == 0:
                 break
-            time, state = missions._next_move(clock, m.demands[state], m.moves, m.tables, time)
+            time, state = next_move(clock, m.demands[state], m.moves, m.tables, time)
             skipped += 1
             for earlier in range(number - 1):
                 time = math.inf if legs[earlier].to == state else time
@@ -131,7 +129,7 @@ def follow(m: Machine, legs: Records, leg: int, state: int, now: float) -> tuple
         schedule(m.elements, m.order, clock, legs[leg].until)
         return leg + 1, legs[leg].to
     m.elements[clock].counter = legs[leg].counter
-    due, to = missions._next_move(m.elements[clock], m.demands[state], m.moves, m.tables, now)
+    due, to = next_move(m.elements[clock], m.demands[state], m.moves, m.tables, now)
     legs[leg].counter = m.elements[clock].counter
     legs[leg].skip -= 1
     schedule(m.elements, m.order, clock, due)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliopt._arrays import Floats, Ints
-from reliopt._jit import kernel
+from reliopt._jit import internal, kernel
 from reliopt.errors import LimitError
-from reliopt.simulation.rare._jit import internal
 from reliopt.simulation.rare.machine import roll
 from reliopt.structure.cutsets import CutSets
 from reliopt.structure.tree import Tree
@@ -26,9 +25,9 @@ def set_diagram(tree: Tree, thresholds: Sequence[float]) -> tuple[Ints, Ints]:
     parts, roots, size = [], {}, 0
     for threshold in dict.fromkeys(thresholds):
         found = CutSets(tree, threshold)
-        rows = np.array(found._rows, np.int64).reshape(-1, 4)
+        rows = np.array(found.rows, np.int64).reshape(-1, 4)
         rows[:, 1:] += size * (rows[:, 1:] >= 0)
-        roots[threshold] = found._root + size * (found._root >= 0)
+        roots[threshold] = found.root + size * (found.root >= 0)
         parts.append(rows)
         if (size := size + len(rows)) > MAX_ROWS:
             raise LimitError(f"the diagram of the cut sets has more than {MAX_ROWS:,} nodes")
