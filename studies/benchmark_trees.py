@@ -1,6 +1,6 @@
 """Time reliopt beside SCRAM on Open-PSA trees with known answers.
 
-    python studies/benchmark_trees.py [FOLDER] [--only WORD ...] [--cutsets]
+    python -m studies.benchmark_trees [FOLDER] [--only WORD ...] [--cutsets]
 
 FOLDER holds the trees and ``expected.csv``. Each tree gets a process of its own, so that its peak
 memory can be read. Times are CPU seconds: for reliopt, reading the files and evaluating them,

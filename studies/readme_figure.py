@@ -1,6 +1,6 @@
 """Draw the README's picture: the requirements of the 23-element plant.
 
-python studies/readme_figure.py [FILE.png]
+python -m studies.readme_figure [FILE.png]
 """
 
 import sys

@@ -1,6 +1,5 @@
 """The command line: argument parsing alone."""
 
-from reliopt.cli import risk_commands  # noqa: F401  (It adds its commands to the app.)
 from reliopt.cli.commands import app
 
 

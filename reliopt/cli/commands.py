@@ -179,6 +179,50 @@ def cutsets(
 
 
 @app.command()
+def risk(
+    model: o.Models,
+    method: o.RiskMethod = "auto",
+    d: o.Parts = None,
+    level: o.Level = None,
+    mission_time: o.MissionTime = None,
+    top: o.Top = None,
+    runs: o.Runs = None,
+    precision: o.Precision = None,
+    confidence: o.Confidence = 0.99,
+    seed: o.Seed = None,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+) -> None:
+    """Give the probability of a functional failure within the mission, however small."""
+    run("risk", dict(locals()))
+
+
+@app.command()
+def lifetime(
+    model: o.Models,
+    engine: o.Engine = "auto",
+    bins: o.Bins = 20,
+    shift: o.Shift = False,
+    level: o.Level = None,
+    top: o.Top = None,
+    runs: o.Runs = None,
+    precision: o.Precision = None,
+    confidence: o.Confidence = 0.99,
+    seed: o.Seed = None,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    report: o.Report = None,
+) -> None:
+    """Give the law of the time to the first functional failure, and fit simple laws to it."""
+    run("lifetime", dict(locals()))
+
+
+@app.command()
 def check(
     model: o.Models,
     mission_time: o.MissionTime = None,

@@ -49,6 +49,14 @@ Start = Annotated[float | None, _option("The first target; today's value by defa
 Stop = Annotated[float | None, _option("The last target.", "X")]
 Points = Annotated[int, _option("How many targets; 12 by default.", "N")]
 Limit = Annotated[int, _option("How many sets to list; 20 by default.", "N")]
+RiskMethod = Annotated[
+    str, _option("auto, exact, crude, importance, forced, monotone or series.", "NAME")
+]
+Parts = Annotated[int | None, _option("For forced: approximate lives in so many parts.", "N")]
+Bins = Annotated[
+    int, _option("Cells of the histogram and of the chi-square test; 20 by default.", "K")
+]
+Shift = Annotated[bool, typer.Option("--shift", help="Let the fitted laws start later than 0.")]
 
 _METHODS = "auto, exact, reciprocal, stochastic, tpe"
 Method = Annotated[str, _option(f"{_METHODS} or cmaes.", "NAME", _SEARCH)]
