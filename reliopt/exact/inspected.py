@@ -160,13 +160,14 @@ class Inspected:
         """Return the edges of δ, the sum at each (k, δ), and p."""
         edges, in_repair, hidden, at_inspections = _table(cycle)
         n = cycle.periods
-        damp = damping(4 * n, _LEAK)[:n]
+        size = 1 << (3 * n).bit_length()
+        damp = damping(size, _LEAK)[:n]
 
         def forth(values: Floats) -> Any:
-            return np.fft.rfft(np.moveaxis(values, 0, -1) * damp, 4 * n)
+            return np.fft.rfft(np.moveaxis(values, 0, -1) * damp, size)
 
         def back(spectrum: Any) -> Floats:
-            return np.moveaxis(np.fft.irfft(spectrum, 4 * n)[..., :n] / damp, -1, 0)
+            return np.moveaxis(np.fft.irfft(spectrum, size)[..., :n] / damp, -1, 0)
 
         found = forth(np.diff(self.group.first_failure(self.times), prepend=0.0).T)
         again = forth(np.diff(at_inspections[:, :-1], prepend=0.0).T)

@@ -17,6 +17,7 @@ from reliopt.model import Model
 from reliopt.structure.expectation import Structure
 from reliopt.structure.tree import Tree
 
+_MANY_INSPECTIONS = 500
 _ROUGH_AIM = 5e-4
 _FINEST_AIM = 2e-7
 
@@ -39,6 +40,9 @@ class ExactMeasure:
         self.at_end = threshold is not None
         repaired = sum(kind.repair is not None for kind in model.types.values())
         self.affordable_runs = 50 if repaired or len(model.elements) > 50 else 200
+        periods = [group.inspection.period for group in self.layout.groups() if group.inspection]
+        if sum(model.mission_time / period for period in periods) > _MANY_INSPECTIONS:
+            self.affordable_runs = 15
         self._latest: Curves | None = None
 
     def mission(self, x: Floats | None = None, slopes: bool = False, aim: float = AIM) -> Mission:

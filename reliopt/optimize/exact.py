@@ -107,7 +107,8 @@ def _explore(search: Search) -> _Point:
                 return _best(found)
             patience = search.measure.affordable_runs * (1 if distinct == 1 else 6)
             update(search.readings, max(patience, search.readings * _FEWEST_STARTS / count))
-            if (count >= _FEWEST_STARTS and search.readings >= patience) or count == _MOST_STARTS:
+            spent = count >= _FEWEST_STARTS and search.readings >= patience
+            if spent or count == _MOST_STARTS or (distinct and search.free.sum() == 1):
                 break
     best = _best(found)
     for x in starts.off_plateaus(search, best.x, best.gain, best.multiplier):
