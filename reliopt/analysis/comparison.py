@@ -50,8 +50,10 @@ class Comparison(Result):
     baselines: dict[str, Rival]
     candidates: dict[str, Rival] | None = None
 
-    def _rows(self) -> list[tuple[str, str, Design, dict[str, float], dict[str, float]]]:
-        rows: list[tuple[str, str, Design, dict[str, float], dict[str, float]]] = [
+    def _rows(
+        self,
+    ) -> list[tuple[str, str, Requirements | Rival, dict[str, float], dict[str, float]]]:
+        rows: list[tuple[str, str, Requirements | Rival, dict[str, float], dict[str, float]]] = [
             ("optimum", name, best, self.costs[name], self.regret[name])
             for name, best in self.criteria.items()
         ]
@@ -73,7 +75,7 @@ class Comparison(Result):
             | columns(next(iter(self.target)), design._figure)
             | {f"cost {criterion}": value for criterion, value in costs.items()}
             | {f"regret {criterion}": value for criterion, value in regrets.items()}
-            | {f"factor {t}": needed.factor for t, needed in design.types.items()}  # type: ignore[attr-defined]
+            | {f"factor {t}": needed.factor for t, needed in design.types.items()}
             for kind, name, design, costs, regrets in self._rows()
         ]
 

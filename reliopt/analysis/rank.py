@@ -120,8 +120,8 @@ class Ranking(Result):
         if self.elements:
             headers = ("element", "Birnbaum", "criticality", "achievement worth", "reduction worth")
             shown = itertools.islice(self.elements.items(), _ROWS_SHOWN)
-            rows = [(name, *map(show, vars(found).values())) for name, found in shown]  # type: ignore[misc]
-            tables.append(Table("Elements", headers, rows, _cut(len(self.elements)).strip()))
+            cells = [(name, *map(show, vars(found).values())) for name, found in shown]
+            tables.append(Table("Elements", headers, cells, _cut(len(self.elements)).strip()))
         names = list(self.types)
         tied = [
             pair

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -164,9 +164,6 @@ class Search:
         return Solution(
             x, reading.figure, bool(met), self.runs, tuple(self.history), warnings=warnings, **more
         )
-
-
-Driver = Callable[[Search], Solution]
 
 
 def logarithm(value: float) -> float:

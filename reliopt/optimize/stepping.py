@@ -51,7 +51,7 @@ def step(
         )
 
     useful = search.free & (gain > 0)
-    if not useful.any():  # No longer life helps here: go toward where the target may lie.
+    if not useful.any():  # Nothing gains from more life here: go toward where the target may lie.
         return np.where(enough(x) | (gain < -1e-6), least, most)
     low = float(np.min((damping * (least - x) - advantage)[useful]))
     high = float(np.max((damping * (most - x) - advantage)[useful]))
