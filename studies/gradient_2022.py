@@ -65,10 +65,10 @@ def main() -> None:
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     path, lives = figure.subplots(1, 2)
     costs, losses = np.array([(step.cost, step.shortfall) for step in walks.history]).T
-    path.plot(costs, 1 - losses, ".", ms=4, label="ten reciprocal walks")
-    path.plot(reliopt.require(plant).cost, 0.95, "k*", ms=10, label="exact optimum")
+    path.plot(costs / 1e3, 1 - losses, ".", ms=4, label="ten reciprocal walks")
+    path.plot(reliopt.require(plant).cost / 1e3, 0.95, "k*", ms=10, label="exact optimum")
     path.axhline(0.95, color="grey", lw=0.8)
-    path.set(xlabel="cost H", ylabel="estimated mean efficiency")
+    path.set(xlabel="cost H, thousands", ylabel="estimated mean efficiency")
     ours = np.array([[1e-4 / c for c in walk.c.values()] for walk in walks.candidates or ()])
     for factors, style, label in (
         (10 / PUBLISHED[:, :7], "C1x", "published, on the paper's tree"),

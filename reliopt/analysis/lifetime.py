@@ -114,10 +114,15 @@ def _simulated(model: Model, sampling: Sampling, bins: int, shift: bool) -> Life
     experiment = Lives(model)
     kept: list[Floats] = []
     sample = replicate(experiment, sampling, observe=lambda batch: kept.append(batch.values[0]))
-    limit = experiment.limit
-    law = sampled_law(np.concatenate(kept), limit, sample.figure, sampling.confidence, bins)
+    lives, limit, mean = np.concatenate(kept), experiment.limit, sample.figure
     warnings = list(sample.warnings)
-    if law.never:
+    if experiment.endless and lives.max() >= limit:
+        lives[lives >= limit] = limit = np.inf
+        mean, warnings = Figure(np.inf, np.inf, np.inf), []
+    law = sampled_law(lives, limit, mean, sampling.confidence, bins)
+    if limit == np.inf:
+        warnings.append(f"{percent(law.never)} of systems never fail")
+    elif law.never:
         warnings.append(
             f"{percent(law.never)} of systems still worked after {in_time(model, show(limit))},"
             " where the simulation stops. They count as failing then, so the mean is a lower bound"

@@ -168,7 +168,9 @@ def sampled_law(lives: Floats, limit: float, mean: Figure, confidence: float, bi
     def failed(times: Floats) -> Floats:
         return np.searchsorted(over, times, side="right").astype(float)
 
-    end = float(np.quantile(over, _SHOWN) if len(over) else 0.0) or limit
+    end = float(np.quantile(over, _SHOWN) if len(over) else 0.0) or (
+        limit if limit < math.inf else 1.0
+    )
     times, edges = np.linspace(0, end, _POINTS), np.linspace(0, end, bins + 1)
     histogram = Histogram(edges, np.diff(failed(edges)) / n / np.diff(edges))
     alive, tail = n - failed(times), (1 - confidence) / 2

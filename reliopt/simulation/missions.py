@@ -24,6 +24,7 @@ from reliopt.simulation.state import (
     log_survivors,
     new_life,
     next_move,
+    persists,
     schedule,
     start,
     take_over,
@@ -89,7 +90,7 @@ def run_missions(
         while True:
             index = order[1] & low_bits
             element = elements[np.uint64(index)]
-            if loss > threshold and element.due > now:
+            if loss > threshold and persists(demands, element.due, now):
                 break
             if element.due >= horizon * (1 - 1e-14):  # 3 × 0.7 is not before 2.1.
                 now = horizon

@@ -55,7 +55,7 @@ CREW = np.dtype(
 GROUP = np.dtype([("dormancy", "f8"), ("first_unit", "i8"), ("vacant", "i8")])
 MOVE = np.dtype([("up_to", "f8"), ("scale", "f8"), ("law", "i8"), ("to", "i8")])
 """A transition of the load, taken if a uniform number is at most ``up_to``."""
-DEMAND = np.dtype([("threshold", "f8"), ("first_move", "i8")])
+DEMAND = np.dtype([("threshold", "f8"), ("first_move", "i8"), ("slack", "f8")])
 """A state of the load. The first is the start; a mission ends when its loss passes threshold."""
 MISSION = np.dtype(
     [
@@ -132,6 +132,12 @@ def take_over(elements: Records, order: Ints, group: Any, now: float) -> int:
         index = np.int64(spare.next_unit)
     group.vacant += 1
     return NONE
+
+
+@inlined
+def persists(demands: Records, due: float, now: float) -> bool:
+    """Return whether a state lasts: where the load has fixed times, by more than rounding."""
+    return due > now * demands[0].slack
 
 
 @inlined

@@ -125,7 +125,8 @@ class System:
                     (up_to / sums[-1], *self._timing(move.time), states.index(move.to))
                     for up_to, move in zip(sums, leaving, strict=True)
                 ]
-        return np.array(demands, DEMAND), np.array(moves, MOVE)
+        slack = 1 + 1e-12 * any(t.time.dist == "fixed" for t in (load.transitions if load else ()))
+        return np.array([(*demand, slack) for demand in demands], DEMAND), np.array(moves, MOVE)
 
     def _timing(self, law: Law) -> tuple[float, int]:
         return law.time_scale, self._law(law.standard)

@@ -88,10 +88,23 @@ def test_the_mission_time_does_not_cut_a_life_short():
     assert agrees(reliopt.lifetime(model, runs=5_000, seed=1).mean, 2e9)
 
 
-def test_lives_that_outlast_the_simulation_leave_the_mean_unbounded():
-    kinds = {"flaw": {"probability": 0.5}, "part": {"life": exponential(1)}}
-    model = s.system(kinds, {"top": s.gate("and", kinds)})
+def flawed(part):
+    """Half of these systems have no flaw, and so never fail."""
+    kinds = {"flaw": {"probability": 0.5}, "part": part}
+    return s.system(kinds, {"top": s.gate("and", kinds)})
+
+
+def test_lives_that_never_end_give_an_infinite_mean():
+    model = flawed({"life": exponential(1)})
     result = reliopt.lifetime(model, engine="simulation", runs=1_000, seed=1)
+    assert result.mean.value == result.quantiles["b90"].value == math.inf
+    assert result.quantiles["b10"].low <= -math.log(0.8) <= result.quantiles["b10"].high
+    assert result.to_dict()["mean"]["value"] == "Infinity"
+    assert result.plot().axes
+
+
+def test_lives_that_outlast_the_simulation_leave_the_mean_unbounded():
+    result = reliopt.lifetime(flawed(s.repaired(1, 1)), runs=16, seed=1)
     assert result.mean.high == result.quantiles["b90"].high == math.inf
     assert any("still worked" in warning for warning in result.warnings)
 

@@ -26,6 +26,7 @@ _SLOWER = 20.0
 """A long repair of this many times a member's usual one; between like exponential laws it is 10."""
 _ROTATIONS = 0.25
 _PROLONGED = 0.6
+_CROWDED = 0.5
 
 
 @internal
@@ -91,6 +92,28 @@ def rotate(m: Machine, g: Guide, desk: Desk, hazards: Floats, size: int, moment:
             schedule(m.elements, m.order, index, due)
         if in_time > 0:
             weight /= 1 - chance + chance / in_time * (element.draw <= early)
+    return weight
+
+
+@internal
+def crowd_the_start(m: Machine, desk: Desk, size: int) -> float:
+    """Now and then let others start down in the crew of a member that does; return the weight."""
+    count, weight = 0, 1.0
+    for index in range(len(desk.down)):
+        element, delays = m.elements[index], False
+        for member in desk.members[:size]:
+            delays |= member.time == 0 and m.elements[member.element].crew == element.crew
+        for member in desk.members[:size]:
+            delays &= member.element != index
+        desk.down[index] = delays and element.crew != NONE and element.initial_failure > 0
+        count += desk.down[index]
+    for index in range(len(desk.down) if count else 0):
+        if desk.down[index]:
+            element, chance = m.elements[index], _CROWDED / count
+            if roll(desk.dice) < chance:
+                element.draw, element.lives = 0.0, 0
+                schedule(m.elements, m.order, index, 0.0)
+            weight /= 1 - chance + chance / element.initial_failure * (element.lives == 0)
     return weight
 
 

@@ -28,7 +28,7 @@ from reliopt.simulation.rare.machine import (
     speed_of,
     step,
 )
-from reliopt.simulation.state import IN_REPAIR, UP
+from reliopt.simulation.state import IN_REPAIR, UP, persists
 from reliopt.simulation.streams import substream
 from reliopt.simulation.system import System
 from reliopt.simulation.tally import Batch
@@ -105,7 +105,7 @@ def _chain(
     while weight > 0:
         index = next_event(m)
         element = m.elements[index]
-        if element.due > now and has_failed(m, demand):
+        if persists(m.demands, element.due, now) and has_failed(m, demand):
             return weight, demand
         if element.due > now and to_force:
             limit = m.horizon
@@ -171,7 +171,9 @@ def _run_chains(
                         down[row, index] = m.elements[index].phase != UP
             index = next_event(plain)
             element = plain.elements[index]
-            over = element.due >= m.horizon or (element.due > now and has_failed(plain, demand))
+            over = element.due >= m.horizon or (
+                persists(m.demands, element.due, now) and has_failed(plain, demand)
+            )
             if over or not monotone:
                 break
             now, starts = max(now, element.due), element.phase == IN_REPAIR

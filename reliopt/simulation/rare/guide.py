@@ -226,6 +226,13 @@ class Atlas:
         rates = np.array([self._rate(system, i, outages[i]) for i in self.samples])[self.kinds]
         busy = self._pools(system, rates, outages, parts)
         odds = self._odds(system, rates, outages, parts["atom"])
+        # Behind a slow member of its own cut set, a quick repair is sure to wait.
+        held = outages.copy()
+        for crew, size in enumerate(system.crews["size"]):
+            if (served := parts["pool"] == crew).sum() > size:
+                held[served] = outages[served].max(axis=0)
+        if len(system.crews):
+            odds[1] = self._odds(system, rates, held, parts["atom"])[1]
         sums = np.zeros((*odds.shape[:2], len(self.rows) + 2, 2))
         weigh_sets(self.rows, odds.reshape(-1, *odds.shape[2:]), sums.reshape(-1, *sums.shape[2:]))
         at_ends = sums[:, :, self.roots[self.routes.ends]]

@@ -21,6 +21,7 @@ from reliopt.simulation.rare.guide import Atlas
 from reliopt.simulation.rare.machine import machine_of
 from reliopt.simulation.rare.planned import RUN, run_plans
 from reliopt.simulation.rare.plans import MEMBER, desk_for
+from reliopt.simulation.rare.routes import has_rare_delay
 from reliopt.simulation.replicate import key_of
 from reliopt.simulation.state import LIFE, NONE
 from reliopt.simulation.system import System
@@ -77,7 +78,12 @@ class Importance(Failures):
             "the system fails through long queues for a busy crew, where importance sampling"
             " converges slowly and from below. The interval may be too low"
         )
-        return super().doubts(tally) + (doubt,) * self.congested
+        delay = (
+            "the load has a rare, long loop, which importance sampling leaves to chance."
+            " The interval may be too low"
+        )
+        delayed = has_rare_delay(self.system)
+        return super().doubts(tally) + (doubt,) * self.congested + (delay,) * delayed
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
         return super().figure(tally, confidence) if self.possible else Figure(0.0, 0.0, 0.0, 0.0)

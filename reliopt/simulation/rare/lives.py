@@ -14,6 +14,7 @@ from reliopt.simulation.tally import Batch, Tally
 _LONGEST = 1e100
 _PILOT_EVENTS = 2e7
 _PILOT_RUNS = 200
+_FEWEST_PILOTS, _FEWEST_TO_REFUSE = 5, 16
 _EVENTS_TO_KEEP = 50
 """What storing and sorting a lifetime counts for. It also bounds the size of a sample."""
 
@@ -31,11 +32,14 @@ class Lives:
         while self.limit < _LONGEST and events_by(4 * self.limit) < MAX_EVENTS_PER_MISSION:
             self.limit *= 4
         self.system.horizon = self.limit
+        self.endless = self.limit >= _LONGEST
+        """Whether a life that reaches ``limit`` will never end."""
         lives: list[float] = []
-        work = 0.0
-        while len(lives) < _PILOT_RUNS and (work < _PILOT_EVENTS or len(lives) < 5):
+        work, fewest = 0.0, _FEWEST_TO_REFUSE
+        while len(lives) < _PILOT_RUNS and (work < _PILOT_EVENTS or len(lives) < fewest):
             lives += self.run(len(lives), 1).values[0].tolist()
             work += events_by(max(lives[-1], start))
+            fewest = _FEWEST_PILOTS if lives[-1] < self.limit else fewest
         self.events = work / len(lives) + _EVENTS_TO_KEEP
         if min(lives) == self.limit < _LONGEST:
             cause = (

@@ -9,7 +9,13 @@ import numpy as np
 
 from reliopt._arrays import Floats, Ints, Records
 from reliopt._jit import internal, kernel
-from reliopt.simulation.rare.accomplices import add_accomplices, in_role, prolong, rotate
+from reliopt.simulation.rare.accomplices import (
+    add_accomplices,
+    crowd_the_start,
+    in_role,
+    prolong,
+    rotate,
+)
 from reliopt.simulation.rare.guide import Guide
 from reliopt.simulation.rare.hazards import age_by, hazard_by
 from reliopt.simulation.rare.machine import (
@@ -28,7 +34,7 @@ from reliopt.simulation.rare.machine import (
 )
 from reliopt.simulation.rare.plans import GUARD, Desk, draw_failure, draw_times
 from reliopt.simulation.rare.routes import Routes, follow, outlast, travel
-from reliopt.simulation.state import IN_REPAIR, NONE, UP, log_life, log_survivors
+from reliopt.simulation.state import IN_REPAIR, NONE, UP, log_life, log_survivors, persists
 from reliopt.simulation.streams import substream
 
 RUN = np.dtype([("weight", "f8"), ("tilt", "f8"), ("demand", "i8")])
@@ -102,7 +108,7 @@ def _release(m: Machine, desk: Desk, hazards: Floats, size: int, now: float) -> 
         desk.place[index], element.repair_scale = NONE, member.repair_scale
         if begun >= 0:
             law = np.int64(element.repair_law)
-            member.repair = (now - begun) / element.repair_scale
+            member.repair = (now * m.demands[0].slack - begun) / element.repair_scale
             used = hazard_by(hazards, law, member.repair) - math.log(roll(desk.dice))
             due = begun + element.repair_scale * age_by(hazards, law, used)
             schedule(m.elements, m.order, index, max(due, now))
@@ -150,7 +156,7 @@ def _carry_out(
         index = next_event(m)
         element = m.elements[np.uint64(index)]
         planned = desk.members[place].time if place < size else math.inf
-        if min(element.due, planned) > now:
+        if persists(m.demands, min(element.due, planned), now):
             failed = has_failed(m, demand)
             entrances += failed and not was_failed
             if now >= moment and not passed:
@@ -229,7 +235,7 @@ def run_plans(
             continue
         begin(m, key, row)
         desk.dice[0] = substream(~key, row)
-        run.tilt = rotate(m, g, desk, hazards, size, moment)
+        run.tilt = rotate(m, g, desk, hazards, size, moment) * crowd_the_start(m, desk, size)
         plan = (size, routes.starts[route + 1] - routes.starts[route], entry, moment)
         share, logged = _carry_out(m, g, desk, routes.moves, hazards, plan, log, logged)
         run.weight = weight * run.tilt * share

@@ -24,6 +24,9 @@ from reliopt.simulation.system import System
 MAX_ROUTES = 2_000
 _PILOT_MOVES = 2e6
 _OFTEN = 0.2
+_EARLY, _DEPTH = 0.4, 25.0
+"""The share of early moves, whose quantile is even in its logarithm down to exp(−depth)."""
+_RARE_MOVE, _LONG_MOVE = 1e-3, 10
 
 _MOVE = np.dtype([("origin", "i8"), ("chance", "f8")])
 LEG = np.dtype([("counter", "u8"), ("skip", "i8"), ("until", "f8"), ("to", "i8")])
@@ -40,6 +43,8 @@ class Routes(NamedTuple):
     moves: Records
     whole: bool
     """If not, a route is the last move alone, which is enough where no state is rare."""
+    early: bool
+    """Whether some element may start down, and be repaired long before a usual move."""
 
 
 def _moves_of(system: System) -> Records:
@@ -55,7 +60,28 @@ def _moves_of(system: System) -> Records:
 def _packed(paths: list[list[int]], system: System, whole: bool) -> Routes:
     steps = np.array([move for path in paths for move in path], np.int64)
     ends = np.array([system.moves["to"][path[-1]] if path else 0 for path in paths], np.int64)
-    return Routes(steps, np.cumsum([0, *map(len, paths)]), ends, _moves_of(system), whole)
+    rows = system.elements
+    early = bool(np.any((rows["initial_failure"] > 0) & (rows["repair_law"] != NONE)))
+    return Routes(steps, np.cumsum([0, *map(len, paths)]), ends, _moves_of(system), whole, early)
+
+
+def has_rare_delay(system: System) -> bool:
+    """Return whether a rare, long loop can put off a part of the load that later ends for good.
+
+    Loops are left to chance, so the failures that such a delay brings are hardly ever seen.
+    """
+    moves, n = _moves_of(system), len(system.demands)
+    origin, to, laws = moves["origin"], system.moves["to"], list(system.laws)
+    leads = np.eye(n, dtype=bool)
+    leads[origin, to] = True
+    for _ in range(n.bit_length()):
+        leads = leads @ leads
+    passing = np.any(leads & ~leads.T, axis=1)
+    medians = np.array([laws[law].quantile(0.5) for law in system.moves["law"]])
+    lengths = np.minimum(medians * system.moves["scale"], system.horizon)
+    usual = np.bincount(origin, moves["chance"] * lengths, n)[origin]
+    rare = (moves["chance"] < _RARE_MOVE) & (lengths > _LONG_MOVE * usual)
+    return bool(np.any(rare & leads[to, origin] & passing[origin]))
 
 
 def routes_of(system: System, hazards: Floats) -> tuple[Routes, Floats, Floats]:
@@ -112,7 +138,11 @@ def travel(
                 time = math.inf if legs[earlier].to == state else time
         taken = m.moves[move]
         in_time = -math.expm1(-hazard_by(hazards, taken.law, (m.horizon - now) / taken.scale))
-        now += taken.scale * age_by(hazards, taken.law, -math.log1p(-in_time * roll(dice)))
+        share = roll(dice)
+        if routes.early:
+            share = math.exp(-_DEPTH * share) if roll(dice) < _EARLY else share
+            weight /= 1 - _EARLY + _EARLY / (_DEPTH * share) * (share >= math.exp(-_DEPTH))
+        now += taken.scale * age_by(hazards, taken.law, -math.log1p(-in_time * share))
         weight *= spells * routes.moves[move].chance * in_time
         if weight == 0 or now >= m.horizon:
             return 0.0, 0.0
