@@ -30,7 +30,7 @@ def kronrod(n: int = 7) -> tuple[Floats, Floats, Floats]:
     basis = legendre.legvander(x, n + 1)
     products = (basis[:, : n + 1].T * w * basis[:, n]) @ basis
     lower = np.linalg.lstsq(products[:, :-1], -products[:, -1], rcond=1e-12)[0]
-    nodes = np.sort(np.r_[inner, legendre.legroots(np.r_[lower, 1.0])])
+    nodes = np.sort(np.r_[inner, legendre.legroots(np.r_[lower, 1.0]).real])
     weights = np.linalg.solve(legendre.legvander(nodes, 2 * n).T, np.eye(2 * n + 1)[0])
     embedded = np.zeros(2 * n + 1)
     embedded[1::2] = inner_weights / 2
