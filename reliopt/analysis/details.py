@@ -154,6 +154,9 @@ class ExactDetails(Details):
     @functools.cached_property
     def levels(self) -> tuple[Level, ...] | None:
         structure, layout = self.mission.structure, self.mission.layout
+        loss = self.mission.loss.value
+        if 0 < loss < 1 and all(gate.keeps_two_values for gate in structure.tree.gates):
+            return Level(1.0, 1 - loss), Level(0.0, loss)  # A second diagram would add nothing.
         try:
             efficiencies = structure.levels(np.zeros((layout.n_elements, 1)))[0]
         except LimitError:

@@ -58,10 +58,10 @@ class Unseen:
             repair[same] = (
                 np.minimum(np.outer(rows["repair_scale"][same], longer), horizon) @ _BEYOND_WEIGHTS
             )
-        outage = repair + np.maximum(rows["period"], rows["first"])
         for crew, size in enumerate(self._crew_sizes):
-            served = rows["crew"] == crew
-            outage[served] += repair[served].max() * min(served.sum() / size - 1, 1)
+            if (served := rows["crew"] == crew).sum() > size:  # Any of them can wait behind it.
+                repair[served] = repair[served].max()
+        outage = repair + np.maximum(rows["period"], rows["first"])
         shares = np.where(rows["repair_law"] == NONE, 1.0, np.minimum(outage / horizon, 1.0))
         return shares * (rows["life_law"] != NONE)
 

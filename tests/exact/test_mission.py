@@ -278,3 +278,9 @@ def test_the_long_run_is_withheld_when_inspections_drift_apart(engine):
     limit = reliopt.evaluate(model, engine=engine, runs=10).long_run
     assert limit.loss is None
     assert "do not repeat" in limit.note
+
+
+def test_a_two_valued_tree_is_at_full_output_or_none():
+    levels = exact(group(2, probability=0.1)).levels
+    assert [level.efficiency for level in levels] == [1, 0]
+    assert [level.share for level in levels] == pytest.approx([0.99, 0.01])
