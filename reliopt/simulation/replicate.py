@@ -6,6 +6,7 @@ at which the rule looks all depend on the model and the seed alone. So do the di
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -116,17 +117,23 @@ def _batches(
     experiment: Experiment, sampling: Sampling, stream: Stream, starts: range
 ) -> Iterator[Batch]:
     size = starts.step
-    per_round = _CHUNKS_PER_ROUND * max(joblib.effective_n_jobs(sampling.jobs), 1)
-    for first in range(0, len(starts), per_round):
-        chunks = [
-            (key_of(sampling.seed, (*stream, start // size)), min(size, starts.stop - start))
-            for start in starts[first : first + per_round]
-        ]
-        if len(chunks) == 1:
-            yield experiment.run(*chunks[0])
-        else:
-            parallel = joblib.Parallel(n_jobs=sampling.jobs, prefer="threads", pre_dispatch="all")
-            yield from parallel(joblib.delayed(experiment.run)(*chunk) for chunk in chunks)
+    chunks = (
+        (key_of(sampling.seed, (*stream, start // size)), min(size, starts.stop - start))
+        for start in starts
+    )
+    if len(starts) == 1:
+        yield experiment.run(*next(chunks))
+        return
+    tasks = (joblib.delayed(experiment.run)(*chunk) for chunk in chunks)
+    options = {"n_jobs": sampling.jobs, "prefer": "threads"}
+    try:
+        streaming = joblib.Parallel(return_as="generator", **options)
+    except ValueError:  # Dask cannot stream its results, so it gets rounds of bounded size.
+        per_round = _CHUNKS_PER_ROUND * max(joblib.effective_n_jobs(sampling.jobs), 1)
+        while some := list(itertools.islice(tasks, per_round)):
+            yield from joblib.Parallel(pre_dispatch="all", **options)(some)
+    else:
+        yield from streaming(tasks)
 
 
 def _shortfall(precision: float, width: float, runs: int) -> str:
