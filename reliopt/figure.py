@@ -72,6 +72,12 @@ def bounded(value: float, error: float, least: float = -math.inf, most: float = 
     return Figure(value, max(value - float(error), least), min(value + float(error), most))
 
 
+def clipped(figure: Figure, least: float = 0.0, most: float = math.inf) -> Figure:
+    """Return the figure held within what its quantity can be."""
+    value, low, high = (min(max(x, least), most) for x in (figure.value, figure.low, figure.high))
+    return Figure(value, low, high, figure.std_error)
+
+
 def scaled(figure: Figure, by: float, plus: float = 0.0) -> Figure:
     """Return the figure of ``plus + by × figure``; (−1, 1) turns a loss into an efficiency."""
     low, high = sorted((plus + by * figure.low, plus + by * figure.high))

@@ -15,7 +15,7 @@ from reliopt._arrays import Floats
 from reliopt.errors import LimitError
 from reliopt.exact.longrun import LongRun
 from reliopt.exact.mission import Mission, losses_at
-from reliopt.figure import Figure, bounded, scaled
+from reliopt.figure import Figure, bounded, clipped, scaled
 from reliopt.model import Model
 from reliopt.simulation.sampling import Sampling
 
@@ -214,7 +214,7 @@ class SimulatedDetails(Details):
         uses = {}
         for i, (name, crew) in enumerate(self.model.crews.items()):
             worked, waited, calls = (
-                _not_negative(self.tally.figure(2 + 3 * i + k, self.sampling.confidence))
+                clipped(self.tally.figure(2 + 3 * i + k, self.sampling.confidence))
                 for k in range(3)
             )
             per_call = scaled(waited, 1 / calls.value) if calls.value else Figure(0, 0, math.inf)
@@ -222,7 +222,3 @@ class SimulatedDetails(Details):
                 scaled(worked, 1 / (crew.size * self.model.mission_time)), per_call, calls
             )
         return uses
-
-
-def _not_negative(figure: Figure) -> Figure:
-    return Figure(figure.value, max(figure.low, 0.0), figure.high, figure.std_error)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
@@ -50,6 +51,10 @@ class Planner:
         sampled = {"seed": self.sampling.seed, "confidence": self.sampling.confidence}
         return {"model": self.model} | ({} if self.measure.exact else sampled)
 
+    @functools.cached_property
+    def _uneven(self) -> list[int]:
+        return uneven_types(self.model)
+
     def method_for(self, cost: Cost) -> str:
         """Return the driver that a cost gets."""
         if self.method != "auto":
@@ -76,7 +81,7 @@ class Planner:
             sampling.seed,
             start,
             (self.searches,),
-            uneven_types(self.model),
+            self._uneven,
         )
         identity = self._identity(problem) if self.options.storage else ""
         return Search(problem, dataclasses.replace(self.options, identity=identity))

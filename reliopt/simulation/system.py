@@ -25,6 +25,7 @@ from reliopt.simulation.unseen import Unseen
 from reliopt.structure.tree import coherent_tree
 
 MAX_EVENTS_PER_MISSION = 10_000_000
+_BRANCH = np.dtype([("origin", "i8"), ("chance", "f8")])
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class System:
         self.elements = self._pack_elements(model)
         self.crews, self.groups = self._pack_dependencies(model)
         self.demands, self.moves = self._pack_load(model.load, stop_at_failure)
+        self.branches = self._branches()
+        """For each of the load's moves, the state that it leaves and its chance there."""
         self.tables = np.stack([quantile_table(law) for law in self.laws])
         self._source = refusal(model, "", "mission_time").faults[0].source
         self.events = self.expected_events(self.horizon)
@@ -128,6 +131,15 @@ class System:
         slack = 1 + 1e-12 * any(t.time.dist == "fixed" for t in (load.transitions if load else ()))
         return np.array([(*demand, slack) for demand in demands], DEMAND), np.array(moves, MOVE)
 
+    def _branches(self) -> Records:
+        branches = np.zeros(len(self.moves), _BRANCH)
+        for state, move in enumerate(self.demands["first_move"]):
+            below = 0.0
+            while move != NONE and below < 1:
+                branches[move] = state, self.moves["up_to"][move] - below
+                below, move = self.moves["up_to"][move], move + 1
+        return branches
+
     def _timing(self, law: Law) -> tuple[float, int]:
         return law.time_scale, self._law(law.standard)
 
@@ -171,13 +183,9 @@ class System:
         spells = self._mean_times(self.moves["law"], self.moves["scale"], horizon)
         n = len(self.demands)
         onward = np.zeros((n, n))
-        for state, move in enumerate(self.demands["first_move"]):
-            below = 0.0
-            while move != NONE and below < 1:
-                chance, below = self.moves["up_to"][move] - below, self.moves["up_to"][move]
-                survives = min(horizon / (horizon + spells[move]), 1 - 1e-12)
-                onward[state, self.moves["to"][move]] += chance * survives
-                move += 1
+        survives = np.minimum(horizon / (horizon + spells), 1 - 1e-12)
+        ends = self.branches["origin"], self.moves["to"]
+        np.add.at(onward, ends, self.branches["chance"] * survives)
         return float(np.linalg.solve(np.eye(n) - onward, onward.sum(axis=1))[0])
 
     def _check_events(self) -> None:
@@ -204,6 +212,11 @@ class System:
         np.maximum.at(reach, self.type_of, steepness * self.unseen.shares(runs, self.horizon))
         return reach
 
+    def fresh_state(self) -> tuple[Records, Ints, Records, Records]:
+        """Return the elements, the order of events, the crews and the groups for one kernel."""
+        order = np.full(2 << len(self.type_of).bit_length(), np.iinfo(np.int64).max)
+        return self.elements.copy(), order, self.crews.copy(), self.groups.copy()
+
     def run(
         self,
         key: int,
@@ -219,22 +232,20 @@ class System:
         rows = numbered(which) if isinstance(which, int) else which
         room = int(0.6 * len(rows) * self.events) + len(rows) * len(self.elements)
         while True:
-            elements = self.elements.copy()
+            state = self.fresh_state()
             outputs = (
                 np.zeros((curve_points, 2)),
                 np.zeros((len(rows), len(self.crews), 3)),
                 np.zeros((len(rows) * keep_down, len(self.type_of)), bool),
                 np.empty(room * log_lives, LIFE),
             )
-            order = np.full(2 << len(self.type_of).bit_length(), np.iinfo(np.int64).max)
-            state = (elements, order, self.crews.copy(), self.groups.copy())
             timing = (float(self.horizon), float(warm_up), one_cycle)
             tables = (self.demands, self.moves, self.tables)
             logged = missions.run_missions(
                 rows, np.uint64(key), *timing, *state, *tables, *self.circuit.fresh(), *outputs
             )
             if logged <= room:
-                return Outcome(rows, elements["failures"][:-1], *outputs[:3], outputs[3][:logged])
+                return Outcome(rows, state[0]["failures"][:-1], *outputs[:3], outputs[3][:logged])
             room = logged
 
 

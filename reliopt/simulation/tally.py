@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from reliopt._arrays import Floats
-from reliopt.figure import Figure
+from reliopt.figure import Figure, clipped
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Tally:
             figure = self.figure(column, confidence, 0.0, 1.0)
         else:
             figure = self.figure(column, confidence, best, worst)
-        return Figure(figure.value, max(figure.low, 0.0), min(figure.high, 1.0), figure.std_error)
+        return clipped(figure, most=1.0)
 
     def _end(self, column: int, extra: float, tail: float, upper: bool) -> float:
         n, gap = self.runs, extra - self.mean[column]

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliopt._arrays import Bools, Floats, Ints
 from reliopt._jit import kernel
-from reliopt.figure import Figure, show
+from reliopt.figure import Figure, clipped, show
 from reliopt.simulation.rare.machine import Machine, machine_of, put, reduce_to_cut_set
 from reliopt.simulation.system import Outcome, System
 from reliopt.simulation.tally import Batch, Tally
@@ -23,12 +23,6 @@ _FEWEST_EFFECTIVE = 100
 
 Blame = tuple[int, tuple[int, ...], float]
 """A state of the load, a cut set, and their share of the probability."""
-
-
-def as_chance(figure: Figure) -> Figure:
-    """Return the figure held within 0 and 1."""
-    value, low, high = (min(max(x, 0.0), 1.0) for x in (figure.value, figure.low, figure.high))
-    return Figure(value, low, high, figure.std_error)
 
 
 @kernel
@@ -62,7 +56,7 @@ class Failures:
         found = tally.figure(0, confidence, 0.0, 2 * tally.most[0])
         if found.value < SMALLEST:
             return Figure(found.value, 0.0, max(found.high, 10 * SMALLEST), found.std_error)
-        return as_chance(found)
+        return clipped(found, most=1.0)
 
     def doubts(self, tally: Tally) -> tuple[str, ...]:
         """Return a warning if a few of the weights make up most of the estimate."""

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 from reliopt.errors import LimitError
-from reliopt.figure import Figure, show
+from reliopt.figure import Figure, clipped, show
 from reliopt.model import Model
 from reliopt.model.system import refusal
 from reliopt.simulation.system import MAX_EVENTS_PER_MISSION, System
@@ -53,5 +51,4 @@ class Lives:
 
     def figure(self, tally: Tally, confidence: float) -> Figure:
         """Allow for a missed life that is longer, by the mean, than any that was seen."""
-        found = tally.figure(0, confidence, 0.0, tally.most[0] + tally.mean[0])
-        return dataclasses.replace(found, low=max(found.low, 0.0))
+        return clipped(tally.figure(0, confidence, 0.0, tally.most[0] + tally.mean[0]))

@@ -37,10 +37,7 @@ class Machine(NamedTuple):
 def machine_of(system: System) -> Machine:
     """Return a machine with a state of its own."""
     return Machine(
-        system.elements.copy(),
-        np.full(2 << len(system.type_of).bit_length(), np.iinfo(np.int64).max),
-        system.crews.copy(),
-        system.groups.copy(),
+        *system.fresh_state(),
         *system.circuit.fresh(),
         system.demands,
         system.moves,

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliopt.errors import LimitError
-from reliopt.figure import Figure, scaled, show
+from reliopt.figure import Figure, clipped, scaled, show
 from reliopt.model import Model
 from reliopt.model.distributions import Gamma, Weibull
 from reliopt.model.system import refusal
-from reliopt.simulation.rare.experiments import Blame, Crude, Failures, as_chance, blamed
+from reliopt.simulation.rare.experiments import Blame, Crude, Failures, blamed
 from reliopt.simulation.rare.forcing import Forced, Monotone
 from reliopt.simulation.rare.guide import Atlas
 from reliopt.simulation.rare.importance import Importance
@@ -161,7 +161,7 @@ def _series(model: Model, system: System, sampling: Sampling) -> Estimate:
     experiment.unit = 1e3 * means[0]  # The stopping rule would take a mean near 1 for a certainty.
     found = _run("series", experiment, sampling)
     coefficient = scaled(found.figure, experiment.unit / _SMALL_EPSILON**order)
-    figure = as_chance(scaled(coefficient, epsilon**order))
+    figure = clipped(scaled(coefficient, epsilon**order), most=1.0)
     caution = "this is the leading term of a series, and the interval leaves out the later terms"
     if order and figure.value == 1:
         caution = f'"series" is unreliable on this model: at ε = {show(epsilon)} it gives over 1'

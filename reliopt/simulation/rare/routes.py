@@ -28,7 +28,6 @@ _EARLY, _DEPTH = 0.4, 25.0
 """The share of early moves, whose quantile is even in its logarithm down to exp(−depth)."""
 _RARE_MOVE, _LONG_MOVE = 1e-3, 10
 
-_MOVE = np.dtype([("origin", "i8"), ("chance", "f8")])
 LEG = np.dtype([("counter", "u8"), ("skip", "i8"), ("until", "f8"), ("to", "i8")])
 """So many moves by chance on the stream ``counter``, and then a forced one at ``until``."""
 
@@ -47,22 +46,12 @@ class Routes(NamedTuple):
     """Whether some element may start down, and be repaired long before a usual move."""
 
 
-def _moves_of(system: System) -> Records:
-    moves = np.zeros(len(system.moves), _MOVE)
-    for state, move in enumerate(system.demands["first_move"]):
-        below = 0.0
-        while move != NONE and below < 1:
-            moves[move] = state, system.moves["up_to"][move] - below
-            below, move = system.moves["up_to"][move], move + 1
-    return moves
-
-
 def _packed(paths: list[list[int]], system: System, whole: bool) -> Routes:
     steps = np.array([move for path in paths for move in path], np.int64)
     ends = np.array([system.moves["to"][path[-1]] if path else 0 for path in paths], np.int64)
     rows = system.elements
     early = bool(np.any((rows["initial_failure"] > 0) & (rows["repair_law"] != NONE)))
-    return Routes(steps, np.cumsum([0, *map(len, paths)]), ends, _moves_of(system), whole, early)
+    return Routes(steps, np.cumsum([0, *map(len, paths)]), ends, system.branches, whole, early)
 
 
 def has_rare_delay(system: System) -> bool:
@@ -70,7 +59,7 @@ def has_rare_delay(system: System) -> bool:
 
     Loops are left to chance, so the failures that such a delay brings are hardly ever seen.
     """
-    moves, n = _moves_of(system), len(system.demands)
+    moves, n = system.branches, len(system.demands)
     origin, to, laws = moves["origin"], system.moves["to"], list(system.laws)
     leads = np.eye(n, dtype=bool)
     leads[origin, to] = True
@@ -86,7 +75,7 @@ def has_rare_delay(system: System) -> bool:
 
 def routes_of(system: System, hazards: Floats) -> tuple[Routes, Floats, Floats]:
     """Return the routes, and a sample of each one's weights and times of arrival."""
-    origins, leads_to = _moves_of(system)["origin"], system.moves["to"].tolist()
+    origins, leads_to = system.branches["origin"], system.moves["to"].tolist()
     paths: list[list[int]] = [[]]
     for path in paths:
         visited = [leads_to[move] for move in path]
